@@ -1,0 +1,27 @@
+/* What the Python block and wire layers need beyond the public header. */
+#ifndef FC_GLUE_H
+#define FC_GLUE_H
+
+#include "fountain_codec.h"
+
+/* Feeds packet n, which is sizes[n] bytes at base + offsets[n], for each n below `count`, and
+ * stores its status. Returns how many statuses are neither FC_OK nor FC_DUPLICATE. */
+size_t fc_decoder_feed_many(fc_decoder *decoder, const uint8_t *base, const int64_t *offsets,
+                            const int64_t *sizes, size_t count, int8_t *statuses);
+
+/* Writes a row's symbols, in no order, to `symbols` (k entries) and returns how many there are.
+ * `marks` is k zero bytes. */
+size_t fc_block_row(const fc_block *block, uint32_t index, uint16_t *symbols, uint8_t *marks);
+
+/* The first `count` outputs of a row's generator. */
+void fc_generator_outputs(uint32_t seed, uint32_t index, uint64_t *out, size_t count);
+
+uint32_t fc_crc32c(const void *bytes, size_t size);
+
+/* The name of the n-th kernel that this machine can run, best first; NULL after the last. */
+const char *fc_kernel_name(size_t n);
+
+/* Makes the n-th kernel the one in use, for the whole process. */
+void fc_kernel_select(size_t n);
+
+#endif

@@ -1,0 +1,1 @@
+"""Private: one block. Its public names are exported by `fountain_codec`."""

@@ -1,0 +1,70 @@
+"""Many packets in one buffer, so that a batch crosses into C with no Python object for each."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .native import Buffer, byte_view
+
+Positions = NDArray[np.int64]
+
+
+class PacketBatch(Sequence[bytes]):
+    """An immutable sequence of packets.
+
+    An integer index gives a packet as `bytes`. A slice, a list of positions or a boolean mask gives
+    another batch that shares this one's memory.
+    """
+
+    __slots__ = ("_buffer", "_offsets", "_sizes")
+
+    def __init__(self, packets: Iterable[Buffer] = ()) -> None:
+        items: list[Any] = list(packets)
+        if not set(map(type, items)) <= {bytes, bytearray}:
+            items = [byte_view("packet", item) for item in items]
+        self._buffer = memoryview(b"".join(items))
+        self._sizes: Positions = np.fromiter(map(len, items), np.int64, len(items))
+        self._offsets: Positions = self._sizes.cumsum() - self._sizes
+
+    @classmethod
+    def _over(cls, buffer: memoryview, offsets: Positions, sizes: Positions) -> "PacketBatch":
+        """Packets at the given places in `buffer`. C trusts the arrays: contiguous, in bounds."""
+        batch = cls.__new__(cls)
+        batch._buffer, batch._offsets, batch._sizes = buffer, offsets, sizes
+        return batch
+
+    @classmethod
+    def _blank(cls, count: int, size: int) -> "PacketBatch":
+        """Room for `count` packets of `size` bytes, end to end."""
+        offsets = np.arange(0, count * size, size, dtype=np.int64)
+        sizes = np.empty(count, np.int64)
+        sizes.fill(size)
+        return cls._over(np.empty(count * size, np.uint8).data, offsets, sizes)
+
+    def __len__(self) -> int:
+        return len(self._offsets)
+
+    @overload
+    def __getitem__(self, index: int) -> bytes: ...
+
+    @overload
+    def __getitem__(self, index: slice | list[int] | list[bool] | NDArray[Any]) -> "PacketBatch": ...
+
+    def __getitem__(self, index: Any) -> "bytes | PacketBatch":
+        offsets, sizes = self._offsets[index], self._sizes[index]
+        if offsets.ndim == 0:
+            return self._buffer[offsets : offsets + sizes].tobytes()
+        return self._over(self._buffer, offsets.ravel(), sizes.ravel())
+
+    def __iter__(self) -> Iterator[bytes]:
+        buffer = self._buffer
+        for offset, size in zip(self._offsets.tolist(), self._sizes.tolist(), strict=True):
+            yield buffer[offset : offset + size].tobytes()
+
+    def __reduce__(self) -> tuple[type["PacketBatch"], tuple[list[bytes]]]:
+        return PacketBatch, (list(self),)
+
+    def __repr__(self) -> str:
+        return f"<PacketBatch of {len(self)} packets>"

@@ -1,0 +1,91 @@
+"""Conversions between Python values and those of the C core."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core import ffi, lib
+from ..wire.block_info import BlockInfo
+from ..wire.limits import CODE_IDS, CODE_NAMES
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer as Buffer
+else:
+    Buffer = object
+
+CData = Any
+
+
+def status_name(status: int) -> str:
+    return str(ffi.string(lib.fc_status_name(status)), "ascii")
+
+
+def check(status: int) -> None:
+    """For calls whose arguments Python has already checked."""
+    if status < 0:
+        raise RuntimeError(f"the C core refused a checked call: {status_name(status)}")
+
+
+def byte_view(name: str, data: Buffer) -> memoryview:
+    """The bytes of a contiguous buffer, whatever its shape and item type."""
+    try:
+        view = memoryview(data)
+    except TypeError:
+        raise ValueError(f"{name} must be bytes-like, not {type(data).__name__}") from None
+    if not view.c_contiguous:
+        raise ValueError(f"{name} must be a contiguous buffer")
+    return view.cast("B") if view.nbytes else memoryview(b"")
+
+
+def allocate(size: int) -> CData:
+    """Memory that is not cleared. numpy asks for huge pages, which large blocks gain from."""
+    return ffi.from_buffer("uint8_t[]", np.empty(size, np.uint8))
+
+
+def to_c_block(block: BlockInfo) -> CData:
+    fields = (
+        block.stream,
+        block.number,
+        block.seed,
+        block.length,
+        block.checksum,
+        block.symbol_size,
+        CODE_IDS[block.code],
+        block.permanent,
+        block.live,
+    )
+    return ffi.new("fc_block *", fields)
+
+
+def from_c_block(block: CData) -> BlockInfo:
+    return BlockInfo(
+        code=CODE_NAMES[block.code],
+        length=block.length,
+        symbol_size=block.symbol_size,
+        permanent=block.permanent,
+        seed=block.seed,
+        checksum=block.checksum,
+        stream=block.stream,
+        number=block.number,
+        live=bool(block.live),
+    )
+
+
+def row(block: BlockInfo, index: int) -> list[int]:
+    """The source symbols in coded symbol `index`, in ascending order."""
+    symbols = ffi.new("uint16_t[]", block.k)
+    count = lib.fc_block_row(to_c_block(block), index, symbols, ffi.new("uint8_t[]", block.k))
+    return sorted(ffi.unpack(symbols, count))
+
+
+def kernels() -> list[str]:
+    """The kernels that this machine can run, best first."""
+    names: list[str] = []
+    while name := lib.fc_kernel_name(len(names)):
+        names.append(str(ffi.string(name), "ascii"))
+    return names
+
+
+def select_kernel(name: str) -> None:
+    """Use one kernel in the whole process. For tests and benchmarks."""
+    lib.fc_kernel_select(kernels().index(name))

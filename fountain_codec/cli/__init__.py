@@ -1,0 +1,1 @@
+"""Private: the `fcodec` command line."""

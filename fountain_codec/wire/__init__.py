@@ -1,0 +1,1 @@
+"""Private: every packet and message of the format."""
