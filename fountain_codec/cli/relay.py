@@ -1,0 +1,94 @@
+"""`fcodec channel` with udp:// on both sides. Only `run` imports what a relay needs."""
+
+import time
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from . import options
+from .exits import DONE, UsageError
+
+_FLAGS = ("delay", "jitter", "return_loss", "interface", "ttl", "duration", "stats")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("only for a relay, with udp:// on both sides").add_argument
+    add("--delay", type=options.duration, metavar="TIME", help="delay in each direction")
+    add(
+        "--jitter",
+        type=options.duration,
+        metavar="TIME",
+        help="vary each packet's delay by up to this much either way, which reorders packets",
+    )
+    add(
+        "--return-loss",
+        type=options.probability,
+        metavar="SHARE",
+        help="lose this share of replies, independently (default: as --loss and --burst)",
+    )
+    add("--interface", metavar="NAME", help="network interface for multicast")
+    add("--ttl", type=options.integer(0, 255), metavar="N", help="hop limit of what is passed on")
+    add("--duration", type=options.duration, metavar="TIME", help="stop after this long")
+    add("--stats", metavar="FILE", help="write the counts as JSON at the end; - is standard output")
+
+
+def given(args: Namespace) -> list[str]:
+    """The flags of a relay that were typed."""
+    return [f"--{name.replace('_', '-')}" for name in _FLAGS if getattr(args, name) is not None]
+
+
+def run(args: Namespace) -> int:
+    from dataclasses import asdict, replace
+
+    from ..net import address
+    from ..net.link import Faults
+    from ..net.relay import Relay
+    from . import running
+
+    forward = back = Faults(
+        loss=args.loss,
+        burst=args.burst,
+        duplicate=args.duplicate,
+        reorder=args.reorder,
+        corrupt=args.corrupt,
+        delay=args.delay or 0.0,
+        jitter=args.jitter or 0.0,
+    )
+    if args.return_loss is not None:
+        back = replace(forward, loss=args.return_loss, burst=None)
+    try:
+        source, target = address.parse(args.input), address.parse_peer(args.output)
+        seed = args.seed or 0
+        relay = Relay(
+            source, target, forward, back, seed=seed, interface=args.interface, ttl=args.ttl
+        )
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    started = time.monotonic()
+
+    def figures() -> dict[str, Any]:
+        return {
+            "seconds": round(time.monotonic() - started, 3),
+            "forward": asdict(relay.forward.counts),
+            "return": asdict(relay.back.counts),
+        }
+
+    quiet = getattr(args, "quiet", False)
+    with running.console(quiet) as screen, running.stats_file(args.stats) as stats:
+        screen.say(f"listening on {relay.address}")
+        running.run_job(
+            relay.run,
+            relay.stop,
+            figures,
+            _describe,
+            screen=screen,
+            stats=stats,
+            duration=args.duration,
+        )
+    return DONE
+
+
+def _describe(figures: dict[str, Any]) -> str:
+    return "; ".join(
+        f"{way}: {figures[way]['packets']} packets, {figures[way]['lost']} lost"
+        for way in ("forward", "return")
+    )

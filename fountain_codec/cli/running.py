@@ -1,0 +1,143 @@
+"""Runs a network job in a terminal: Ctrl-C, a status line, warnings and JSON statistics."""
+
+import asyncio
+import json
+import logging
+import os
+import shutil
+import signal
+import sys
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
+
+from .exits import UsageError
+
+Figures = dict[str, Any]
+
+_STATUS_INTERVAL = 0.5
+_STATS_START = b'{"seconds":'
+
+
+class Console(logging.Handler):
+    """Standard error, with a line at the bottom that is redrawn if it is a terminal."""
+
+    def __init__(self, quiet: bool) -> None:
+        super().__init__()
+        self.interactive = not quiet and sys.stderr.isatty()
+        self._quiet = quiet
+
+    def status(self, text: str) -> None:
+        if self.interactive:
+            self._write(f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}")
+
+    def say(self, text: str) -> None:
+        if not self._quiet:
+            self.warn(text)
+
+    def warn(self, text: str) -> None:
+        self.status("")
+        self._write(f"fcodec: {text}\n")
+
+    def emit(self, record: logging.LogRecord) -> None:
+        (self.warn if record.levelno >= logging.WARNING else self.say)(record.getMessage())
+
+    @staticmethod
+    def _write(text: str) -> None:
+        with suppress(OSError):  # a terminal that has gone must not end the stream
+            print(text, end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def console(quiet: bool) -> Iterator[Console]:
+    """A console that also shows what the library logs."""
+    handler, logger = Console(quiet), logging.getLogger("fountain_codec.net")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield handler
+    finally:
+        handler.status("")
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def stats_file(path: str | None) -> Iterator[TextIO | None]:
+    """Earlier statistics are replaced. Any other file is kept: it may be the video."""
+    if path is None or path == "-":
+        yield sys.stdout if path else None
+        return
+    if os.path.isfile(path) and not os.path.samestat(os.stat(path), os.fstat(2)):
+        with open(path, "rb") as old:
+            if not _STATS_START.startswith(old.read(len(_STATS_START))):
+                raise UsageError(f"--stats: {path} exists, and does not hold statistics")
+        os.truncate(path, 0)
+    with open(path, "a", encoding="utf-8") as file:
+        yield file
+
+
+def run_job(
+    run: Callable[[], Awaitable[object]],
+    stop: Callable[[], None],
+    figures: Callable[[], Figures],
+    describe: Callable[[Figures], str],
+    *,
+    screen: Console,
+    stats: TextIO | None,
+    interval: float | None = None,
+    duration: float | None = None,
+) -> bool:
+    """Run a job to its end, and say whether a signal ended it.
+
+    The first signal asks the job to finish in good order. The second cancels it.
+    """
+    signals = 0
+
+    def record() -> None:
+        if stats:
+            print(json.dumps(figures()), file=stats, flush=True)
+
+    async def repeat(action: Callable[[], None], period: float) -> None:
+        while True:
+            await asyncio.sleep(period)
+            action()
+
+    async def main() -> None:
+        loop, job = asyncio.get_running_loop(), asyncio.ensure_future(run())
+
+        def interrupt() -> None:
+            nonlocal signals
+            signals += 1
+            if signals == 1:
+                stop()
+            else:
+                job.cancel()
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(number, interrupt)
+        if duration is not None:
+            loop.call_later(duration, stop)
+        chores = [repeat(record, interval)] if interval else []
+        if screen.interactive:
+            chores.append(repeat(lambda: screen.status(describe(figures())), _STATUS_INTERVAL))
+        tasks = [job, *map(asyncio.ensure_future, chores)]
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in done:
+            task.result()
+
+    try:
+        asyncio.run(main())
+    except asyncio.CancelledError:
+        raise KeyboardInterrupt from None
+    finally:
+        record()
+    screen.say(describe(figures()))
+    return signals > 0
+
+
+def amount(size: float) -> str:
+    """A number of bytes, for people."""
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= scale:
+            return f"{size / scale:.1f} {unit}"
+    return f"{size:.0f} bytes"

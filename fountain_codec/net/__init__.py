@@ -1,0 +1,1 @@
+"""Live streams and files over UDP, on asyncio. docs/live.md describes the public names."""

@@ -1,0 +1,83 @@
+"""Runs a state machine on the asyncio loop.
+
+asyncio's datagram transports read one datagram for each turn of the loop, which costs more than
+decoding it. So sockets are watched directly and drained in batches.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+Handler = Callable[[float], None]
+Step = Callable[[float], float | None]
+
+NEVER = math.inf
+
+
+class Driver:
+    """Calls the handler of each readable file, and then `step`, with the time.
+
+    `step` does what is due. It returns when it wants to run again at the latest, or None when the
+    job is done. An exception from either ends `run`.
+    """
+
+    def __init__(self, step: Step) -> None:
+        self._step = step
+        self._handlers: dict[int, Handler] = {}
+        self._done: asyncio.Future[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._due = NEVER
+
+    def watch(self, fd: int, handler: Handler) -> None:
+        if fd not in self._handlers:
+            self._handlers[fd] = handler
+            if self._done:
+                self._done.get_loop().add_reader(fd, self._turn, handler)
+
+    def unwatch(self, fd: int) -> None:
+        if self._handlers.pop(fd, None) and self._done:
+            self._done.get_loop().remove_reader(fd)
+
+    def wake(self) -> None:
+        """Run `step` soon. Any thread may call this."""
+        if done := self._done:
+            done.get_loop().call_soon_threadsafe(self._turn)
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._done = loop.create_future()
+        try:
+            for fd, handler in self._handlers.items():
+                loop.add_reader(fd, self._turn, handler)
+            self._turn()
+            await self._done
+        finally:
+            for fd in list(self._handlers):
+                self.unwatch(fd)
+            if self._timer:
+                self._timer.cancel()
+            self._done = None
+
+    def _ring(self) -> None:
+        self._due = NEVER
+        self._turn()
+
+    def _turn(self, handler: Handler | None = None) -> None:
+        done = self._done
+        if done is None or done.done():
+            return
+        try:
+            if handler:
+                handler(time.monotonic())
+            due = self._step(time.monotonic())
+        except Exception as error:
+            done.set_exception(error)
+            return
+        if due is None:
+            done.set_result(None)
+        elif due < self._due:  # waking early is harmless, and cheaper than moving the timer
+            if self._timer:
+                self._timer.cancel()
+            self._due = due
+            self._timer = done.get_loop().call_later(due - time.monotonic(), self._ring)

@@ -1,0 +1,87 @@
+"""A UDP relay that behaves like a bad link, in both directions."""
+
+import socket
+from contextlib import suppress
+from functools import partial
+
+from . import sockets
+from .address import Address
+from .driver import Driver
+from .link import Faults, Link
+from .sockets import SocketAddress
+
+MOST_CLIENTS = 200  # each takes a file descriptor, of which macOS allows 256 by default
+
+
+class Relay:
+    """Passes what arrives at `source` to `target`, and replies back to whoever caused them.
+
+    Like a NAT, it gives each client a socket of its own, so that the target can tell them apart.
+    When there are too many, the one that has been quiet longest is forgotten.
+    """
+
+    def __init__(
+        self,
+        source: Address,
+        target: Address,
+        forward: Faults,
+        back: Faults,
+        *,
+        seed: int = 0,
+        interface: str | None = None,
+        ttl: int | None = None,
+    ) -> None:
+        self.forward: Link[socket.socket] = Link(forward, 2 * seed)
+        self.back: Link[SocketAddress] = Link(back, 2 * seed + 1)
+        self._open = partial(sockets.toward, target, interface=interface, ttl=ttl)
+        probe, self._target = self._open()
+        probe.close()
+        self._socket = sockets.listen(source, interface=interface)
+        self.address = sockets.local_address(self._socket)
+        if sockets.reaches(self._target, self._socket):
+            self._socket.close()
+            raise ValueError(f"{target} is where the relay listens: packets would go in circles")
+        self._clients: dict[SocketAddress, socket.socket] = {}
+        self._stopped = False
+        self._driver = Driver(self._step)
+
+    async def run(self) -> None:
+        """Relay until `stop` is called."""
+        self._driver.watch(self._socket.fileno(), self._from_clients)
+        try:
+            await self._driver.run()
+        finally:
+            for sock in [self._socket, *self._clients.values()]:
+                sock.close()
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._driver.wake()
+
+    def _from_clients(self, now: float) -> None:
+        for packet, client in sockets.drain_from(self._socket):
+            sock = self._clients[client] = self._clients.pop(client, None) or self._admit(client)
+            self.forward.put(packet, sock, now)
+
+    def _admit(self, client: SocketAddress) -> socket.socket:
+        if len(self._clients) >= MOST_CLIENTS:
+            quietest = self._clients.pop(next(iter(self._clients)))
+            self._driver.unwatch(quietest.fileno())
+            quietest.close()
+        sock, _ = self._open()
+        self._driver.watch(sock.fileno(), partial(self._from_target, sock, client))
+        return sock
+
+    def _from_target(self, sock: socket.socket, client: SocketAddress, now: float) -> None:
+        for packet in sockets.drain(sock):
+            self.back.put(packet, client, now)
+
+    def _step(self, now: float) -> float | None:
+        # A packet that cannot be sent is one more loss on a lossy link.
+        for packet, sock in self.forward.take(now):
+            with suppress(OSError):
+                sock.sendto(packet, self._target)
+        for packet, client in self.back.take(now):
+            with suppress(OSError):
+                self._socket.sendto(packet, client)
+        return None if self._stopped else min(self.forward.due(), self.back.due())

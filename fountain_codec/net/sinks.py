@@ -1,0 +1,100 @@
+"""Where a live stream's datagrams go. A slow reader never holds up the receiving."""
+
+import logging
+import os
+import stat
+from collections import deque
+from collections.abc import Callable
+
+from .address import Address
+from .driver import NEVER
+from .outlet import Outlet
+
+MOST_HELD = 64 * 2**20  # bytes that wait for a slow reader; more is dropped
+_RETRY = 0.001
+
+log = logging.getLogger(__package__)
+
+
+class Sink:
+    """`dropped` counts the datagrams that the reader was too slow for."""
+
+    dropped = 0
+
+    def write(self, datagrams: list[bytes]) -> None:
+        raise NotImplementedError
+
+    def flush(self, now: float) -> float:
+        """Pass on what is held. Says when to call again: never, if nothing is left."""
+        return NEVER
+
+    def close(self) -> None:
+        pass
+
+    def _drop(self, datagrams: list[bytes]) -> None:
+        if not self.dropped:
+            log.warning("the output is not being read fast enough, so data is dropped")
+        self.dropped += len(datagrams)
+
+
+class CallbackSink(Sink):
+    def __init__(self, callback: Callable[[bytes], object]) -> None:
+        self._callback = callback
+
+    def write(self, datagrams: list[bytes]) -> None:
+        for datagram in datagrams:
+            self._callback(datagram)
+
+
+class UdpSink(Sink):
+    def __init__(self, address: Address, interface: str | None, ttl: int | None) -> None:
+        self.outlet = Outlet(address, interface=interface, ttl=ttl)
+
+    def write(self, datagrams: list[bytes]) -> None:
+        if self.outlet.queue.backlog > MOST_HELD:
+            self._drop(datagrams)
+        else:
+            self.outlet.queue.put(datagrams)
+
+    def flush(self, now: float) -> float:
+        return self.outlet.flush(now)
+
+    def close(self) -> None:
+        self.outlet.close()
+
+
+class ByteSink(Sink):
+    """A pipe, a device or a file. It owns the descriptor."""
+
+    def __init__(self, fd: int, name: str) -> None:
+        self._fd, self._name = fd, name
+        self._pieces: deque[memoryview] = deque()
+        self._held = 0
+        mode = os.fstat(fd).st_mode
+        self._was_blocking = os.get_blocking(fd)
+        if stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode):
+            os.set_blocking(fd, False)
+
+    def write(self, datagrams: list[bytes]) -> None:
+        if self._held > MOST_HELD:
+            self._drop(datagrams)
+        elif piece := b"".join(datagrams):
+            self._pieces.append(memoryview(piece))
+            self._held += len(piece)
+
+    def flush(self, now: float) -> float:
+        while self._pieces:
+            try:
+                size = os.write(self._fd, self._pieces[0])
+            except BlockingIOError:
+                return now + _RETRY
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, self._name) from None
+            self._held -= size
+            if rest := self._pieces.popleft()[size:]:
+                self._pieces.appendleft(rest)
+        return NEVER
+
+    def close(self) -> None:
+        os.set_blocking(self._fd, self._was_blocking)  # other processes may share the pipe
+        os.close(self._fd)

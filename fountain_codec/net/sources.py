@@ -1,0 +1,181 @@
+"""Where a live stream's datagrams come from."""
+
+import asyncio
+import os
+import stat
+from collections.abc import AsyncIterable, Callable
+
+from ..block.native import Buffer, byte_view
+from . import sockets
+from .address import Address
+from .driver import NEVER, Driver
+
+TS_PACKET = 188
+TS_DATAGRAM = 7 * TS_PACKET
+_HOLD = 0.020  # how long the start of a TS packet waits for its end
+_MOST_READ = 2**16
+
+Consumer = Callable[[list[bytes], float], None]
+
+
+class Source:
+    """Hands datagrams to a consumer, from `start` until it has `ended`."""
+
+    can_wait = True  # whether reading slowly loses nothing
+    ended = False
+
+    def start(self, driver: Driver, consume: Consumer) -> None:
+        self._driver, self._consume = driver, consume
+
+    def pump(self, room: float, now: float) -> float:
+        """Read on, about `room` bytes at a time, or pause if that is 0. Says when to call again."""
+        return NEVER
+
+    def close(self, now: float) -> None:
+        """Hand over what is held, and stop. May be called again."""
+        self.ended = True
+
+
+class UdpSource(Source):
+    can_wait = False
+
+    def __init__(self, address: Address, interface: str | None, buffer_size: int | None) -> None:
+        self.socket = sockets.listen(address, interface=interface, buffer_size=buffer_size)
+        self._driver = Driver(lambda now: None)
+
+    def start(self, driver: Driver, consume: Consumer) -> None:
+        super().start(driver, consume)
+        driver.watch(self.socket.fileno(), self._read)
+
+    def close(self, now: float) -> None:
+        self._driver.unwatch(self.socket.fileno())
+        self.socket.close()
+        self.ended = True
+
+    def _read(self, now: float) -> None:
+        self._consume(sockets.drain(self.socket), now)
+
+
+class Chunker:
+    """Cuts bytes into datagrams that end where MPEG-TS packets do.
+
+    A gap then takes out whole TS packets, and a player reads on. Other data is none the worse.
+    """
+
+    def __init__(self) -> None:
+        self.due = NEVER
+        self._held = b""
+        self._sent = 0
+
+    def cut(self, data: bytes, now: float) -> list[bytes]:
+        data = self._held + data
+        end = max(0, len(data) - (self._sent + len(data)) % TS_PACKET)
+        first = min(end, TS_DATAGRAM - self._sent % TS_PACKET)
+        datagrams = [data[:first]] if first else []
+        datagrams += [data[n : min(end, n + TS_DATAGRAM)] for n in range(first, end, TS_DATAGRAM)]
+        if end or self.due == NEVER:
+            self.due = now + _HOLD if end < len(data) else NEVER
+        self._held = data[end:]
+        self._sent += end
+        return datagrams
+
+    def release(self) -> list[bytes]:
+        held, self._held, self.due = self._held, b"", NEVER
+        self._sent += len(held)
+        return [held] if held else []
+
+
+class ByteSource(Source):
+    """A pipe, a device or a file, read as it comes. It owns the descriptor."""
+
+    def __init__(self, fd: int) -> None:
+        self._fd = fd
+        self._chunker = Chunker()
+        self._size = 0
+        mode = os.fstat(fd).st_mode
+        # The event loop refuses to watch what is always ready.
+        self._watchable = stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) or os.isatty(fd)
+        self._started = False
+
+    def start(self, driver: Driver, consume: Consumer) -> None:
+        super().start(driver, consume)
+        self._started = True
+
+    def pump(self, room: float, now: float) -> float:
+        self._size = min(_MOST_READ, int(room // TS_DATAGRAM + 1) * TS_DATAGRAM)
+        if not room:
+            self._driver.unwatch(self._fd)
+            return NEVER
+        if not self._watchable:
+            self._read(now)
+            return now
+        self._driver.watch(self._fd, self._read)
+        if now >= self._chunker.due:
+            self._consume(self._chunker.release(), now)
+        return self._chunker.due
+
+    def close(self, now: float) -> None:
+        if not self.ended:
+            self.ended = True
+            if self._started:
+                self._driver.unwatch(self._fd)
+                self._consume(self._chunker.release(), now)
+            os.close(self._fd)
+
+    def _read(self, now: float) -> None:
+        try:
+            data = os.read(self._fd, self._size)
+        except BlockingIOError:
+            return
+        if data:
+            self._consume(self._chunker.cut(data, now), now)
+        else:
+            self.close(now)
+
+
+class IterableSource(Source):
+    """An asynchronous iterable, each item of which is one datagram."""
+
+    def __init__(self, datagrams: AsyncIterable[Buffer]) -> None:
+        self._datagrams = datagrams
+        self._waiting: list[bytes] = []
+        self._room = 0.0
+        self._task: asyncio.Task[None] | None = None
+
+    def start(self, driver: Driver, consume: Consumer) -> None:
+        super().start(driver, consume)
+        self._resumed = asyncio.Event()
+        self._task = asyncio.ensure_future(self._read())
+        self._task.add_done_callback(lambda _: driver.wake())
+
+    def pump(self, room: float, now: float) -> float:
+        if self._task and self._task.done():
+            self._task.result()
+            self.close(now)
+        elif self._waiting:
+            self._hand_over(now)
+            return now
+        elif room:
+            self._room = room
+            self._resumed.set()
+        return NEVER
+
+    def close(self, now: float) -> None:
+        self.ended = True
+        if self._task:
+            self._task.cancel()
+            self._hand_over(now)
+
+    def _hand_over(self, now: float) -> None:
+        waiting, self._waiting = self._waiting, []
+        self._consume(waiting, now)
+
+    async def _read(self) -> None:
+        async for item in self._datagrams:
+            if not self._waiting:
+                self._driver.wake()
+            self._waiting.append(byte_view("each item of source", item).tobytes())
+            self._room -= len(self._waiting[-1]) + 1
+            if self._room <= 0:
+                self._resumed.clear()
+                await self._resumed.wait()
