@@ -5,8 +5,6 @@ import sys
 from . import block, codes, packets
 from .generator import Generator
 
-FIELDS = "kind live code permanent stream block index seed size length checksum"
-
 
 def unhex(word: str) -> bytes:
     return b"" if word == "-" else bytes.fromhex(word)
@@ -43,7 +41,7 @@ class Driver:
 
     def on_parse(self, data: str) -> Reply:
         packet = packets.parse(unhex(data))
-        words: Reply = ["ok", *(getattr(packet, name) for name in FIELDS.split())]
+        words: Reply = ["ok", *packet.header]
         if packet.kind == packets.REQUEST:
             words += [packet.identity.symbol_size, *packets.requested_symbols(packet)]
         return words

@@ -107,6 +107,12 @@ class Packet:
         return len(self.payload)
 
     @property
+    def header(self) -> list[int]:
+        """The fields after `version`, in the order of the layout."""
+        labels = [self.kind, self.live, self.code, self.permanent, self.stream, self.block]
+        return [*labels, self.index, self.seed, self.size, self.length, self.checksum]
+
+    @property
     def identity(self) -> Identity:
         """For kinds 1, 3 and 4. The symbol size of an open request is 0."""
         is_request = self.kind == REQUEST
@@ -151,7 +157,7 @@ def requested_symbols(packet: Packet) -> list[int]:
         symbols = list(SYMBOL_LIST.parse(request.symbols))
         require(symbols == sorted(set(symbols)), "request")
     else:
-        require(request.form == BITMAP and not request.symbols.endswith(b"\0"), "request")
+        require(request.form == BITMAP and request.symbols and request.symbols[-1], "request")
         symbols = list(bitarray(buffer=request.symbols, endian="big").search(1))
     if request.symbol_size == 0:
         require(all(symbol < MAX_K for symbol in symbols), "request")

@@ -1,0 +1,1 @@
+"""Runs the specification's vectors for `fcodec conformance`. Nothing here is public."""

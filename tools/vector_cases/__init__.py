@@ -1,0 +1,1 @@
+"""A module for each file in spec/vectors/, made of its docstring, `FIELDS` and `cases()`."""
