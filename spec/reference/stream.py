@@ -1,0 +1,137 @@
+"""stream.md: framing, the broadcast, and what must be rejected."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from construct import BitsInteger, BitStruct, Flag
+
+from . import packets
+from .block import Decoder, Encoder
+from .codes import SYSTEMATIC
+from .packets import CODED, DOPED, LIVE_SOURCE, Identity, Packet, Rejected, require
+
+REFUSAL, HEARTBEAT, END, HELLO, WELCOME = 5, 6, 7, 8, 9
+LONGEST_DATAGRAM, LONGEST_FRAGMENT = 65535, 0x3FFF
+
+FRAGMENT = BitStruct("first" / Flag, "last" / Flag, "size" / BitsInteger(14))
+
+
+def frame(datagrams: Iterable[bytes], symbol_size: int) -> list[bytes]:
+    """Source symbols without their padding. This sender fills each before it starts the next."""
+    symbols = [b""]
+    for datagram in datagrams:
+        first, last = True, False
+        while not last:
+            if symbol_size - len(symbols[-1]) < 3:
+                symbols.append(b"")
+            size = min(len(datagram), symbol_size - len(symbols[-1]) - 2, LONGEST_FRAGMENT)
+            last = size == len(datagram)
+            header = FRAGMENT.build({"first": first, "last": last, "size": size})
+            symbols[-1] += header + datagram[:size]
+            first, datagram = False, datagram[size:]
+    return symbols
+
+
+def unframe(symbols: Iterable[bytes | None]) -> Iterator[bytes]:
+    """The datagrams of one block. None stands for a missing symbol."""
+    unfinished: bytes | None = None
+    for rest in symbols:
+        if rest is None:
+            unfinished = None
+            continue
+        while len(rest) >= 2 and rest[:2] != b"\0\0":
+            header, rest = FRAGMENT.parse(rest[:2]), rest[2:]
+            if header.size > len(rest):
+                unfinished = None
+                break
+            body, rest = rest[: header.size], rest[header.size :]
+            if header.first:
+                unfinished = b""
+            if unfinished is None:
+                continue
+            unfinished += body
+            if len(unfinished) > LONGEST_DATAGRAM:
+                unfinished = None
+            elif header.last:
+                yield unfinished
+                unfinished = None
+
+
+class Sender:
+    """Each method takes the stream's `time`, and returns packets to broadcast."""
+
+    def __init__(self, stream: int, code: int, symbol_size: int, first_block: int = 0) -> None:
+        self.stream, self.code, self.symbol_size = stream, code, symbol_size
+        self.number = first_block
+        self.last_k = self.sent = 0
+
+    def seed(self, time: int) -> int:
+        return (self.stream + 65536 * self.number + time) % 2**32
+
+    def block(self, datagrams: Sequence[bytes], parity: int, time: int) -> list[bytes]:
+        symbols = frame(datagrams, self.symbol_size)
+        k, size = len(symbols), max(map(len, symbols))
+        data = b"".join(symbol.ljust(size, b"\0") for symbol in symbols)
+        labels = {"live": 1, "stream": self.stream, "block": self.number, "seed": self.seed(time)}
+        encoder = Encoder(data, symbol_size=size, code=self.code, **labels)
+        if self.code == SYSTEMATIC:
+            early = replace(encoder.identity, length=self.last_k, checksum=0)
+            sent = [early.packet(LIVE_SOURCE, *symbol).build() for symbol in enumerate(symbols)]
+            sent += map(encoder.coded, range(k, k + parity))
+        else:
+            sent = [encoder.coded(index) for index in range(k + parity)]
+            decoder = Decoder(encoder.identity)
+            for packet in sent:
+                decoder.feed(packets.parse(packet))
+            sent += map(encoder.doped, decoder.missing())
+        self.number, self.last_k = (self.number + 1) % 2**24, k
+        self.sent = (self.sent + len(sent)) % 2**32
+        return sent
+
+    def mark(self, kind: int, time: int) -> bytes:
+        """A heartbeat or an end of stream."""
+        labels = Packet(kind, live=1, stream=self.stream, block=self.number, seed=self.seed(time))
+        return replace(labels, length=self.last_k, checksum=self.sent).build()
+
+
+def receive(broadcast: Iterable[bytes]) -> Iterator[bytes]:
+    """The datagrams in a recording of one stream, from the block of its first packet on."""
+    blocks: dict[int, list[Packet]] = {}
+    for data in broadcast:
+        with suppress(Rejected):
+            packet = parse_message(data)
+            if packet.kind in (CODED, LIVE_SOURCE, DOPED) and packet.live:
+                blocks.setdefault(packet.block, []).append(packet)
+    first = next(iter(blocks), 0)
+    for number in sorted(blocks, key=lambda number: (number - first) % 2**24):
+        yield from unframe(source_symbols(blocks[number]))
+
+
+def source_symbols(received: list[Packet]) -> Sequence[bytes | None]:
+    """All of them if the block decodes, else those that came as they are."""
+    block: Identity | None = next((p.identity for p in received if p.kind != LIVE_SOURCE), None)
+    if block:
+        decoder, size = Decoder(block), block.symbol_size
+        for packet in received:
+            with suppress(Rejected):
+                decoder.feed(packet)
+        if (data := decoder.data()) is not None:
+            return [data[s * size : (s + 1) * size].ljust(size, b"\0") for s in range(block.k)]
+    known = {packet.index: packet.payload for packet in received if packet.kind != CODED}
+    return [known.get(symbol) for symbol in range(max(known, default=0) + 1)]
+
+
+def parse_message(data: bytes) -> Packet:
+    packet = packets.parse(data)
+    if packet.kind in (REFUSAL, HEARTBEAT, END):
+        require(packet.size == 0, "message")
+    if packet.kind in (HEARTBEAT, END):
+        require(packet.live and packet.length <= packets.MAX_K, "message")
+    if packet.kind == WELCOME:
+        require(packet.size == 16, "message")
+    if packet.kind == HELLO and packet.size != 16:
+        require(packet.size > 41 and packet.size == 41 + packet.payload[24], "message")
+        require(re.fullmatch(rb"[a-z0-9-]{1,32}", packet.payload[25:-16]), "message")
+    return packet
