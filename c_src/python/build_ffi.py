@@ -7,6 +7,7 @@ from cffi import FFI
 
 ROOT = Path("c_src")
 GLUE = ROOT / "python"
+KERNELS = ROOT / "kernels"
 HEADERS = [ROOT / "include" / "fountain_codec.h", *sorted(GLUE.glob("*.h"))]
 
 
@@ -23,8 +24,10 @@ for path in HEADERS:
 ffi.set_source(
     "fountain_codec._core",
     "".join(f'#include "{path.name}"\n' for path in HEADERS),
-    sources=[str(path) for path in sorted([*ROOT.glob("*.c"), *GLUE.glob("*.c")])],
-    depends=[str(path) for path in [*HEADERS, *ROOT.glob("*.h")]],
+    sources=[
+        str(path) for path in sorted([*ROOT.glob("*.c"), *KERNELS.glob("*.c"), *GLUE.glob("*.c")])
+    ],
+    depends=[str(path) for path in [*HEADERS, *ROOT.glob("*.h"), *KERNELS.glob("*.h")]],
     include_dirs=[str(ROOT), str(ROOT / "include"), str(GLUE)],
     extra_compile_args=["-O2", "-fvisibility=hidden"],
 )

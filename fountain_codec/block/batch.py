@@ -50,7 +50,9 @@ class PacketBatch(Sequence[bytes]):
     def __getitem__(self, index: int) -> bytes: ...
 
     @overload
-    def __getitem__(self, index: slice | list[int] | list[bool] | NDArray[Any]) -> "PacketBatch": ...
+    def __getitem__(
+        self, index: slice | list[int] | list[bool] | NDArray[Any]
+    ) -> "PacketBatch": ...
 
     def __getitem__(self, index: Any) -> "bytes | PacketBatch":
         offsets, sizes = self._offsets[index], self._sizes[index]

@@ -9,7 +9,7 @@ from ..wire.limits import check_code
 _QUANTITY = re.compile(r"\s*(\d+\.?\d*(?:e-?\d{1,2})?|\.\d+)\s*(\S*)\s*", re.ASCII)
 _DECIMAL = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _BINARY = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30}
-_SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
+_SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
 def _refuse(text: str, problem: str, forms: str) -> ArgumentTypeError:

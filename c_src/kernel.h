@@ -1,0 +1,62 @@
+/* The loops that depend on the instruction set. Every kernel gives the same bytes, and none needs
+ * aligned memory. */
+#ifndef FC_KERNEL_H
+#define FC_KERNEL_H
+
+#include "common.h"
+
+/* In both XOR calls source n is the `size` bytes at base + n * stride, and `out` becomes the XOR of
+ * `first` and the chosen sources. `first` may be `out`, or NULL for zeros. */
+typedef void fc_xor_list_fn(uint8_t *out, const uint8_t *first, const uint8_t *base, size_t stride,
+                            size_t size, const uint16_t *list, size_t count);
+typedef void fc_xor_mask_fn(uint8_t *out, const uint8_t *first, const uint8_t *base, size_t stride,
+                            size_t size, uint64_t mask);
+
+/* The CRCs work on the bare register, with no initial or final XOR. CRC-32C also copies the bytes
+ * if `copy` is not NULL. */
+typedef uint32_t fc_crc32c_fn(uint32_t crc, const uint8_t *bytes, size_t size, uint8_t *copy);
+typedef uint32_t fc_crc32_fn(uint32_t crc, const uint8_t *bytes, size_t size);
+
+typedef struct fc_kernel {
+    const char *name;
+    fc_xor_list_fn *xor_list;
+    fc_xor_mask_fn *xor_mask;
+    fc_crc32c_fn *crc32c;
+    fc_crc32_fn *crc32;
+} fc_kernel;
+
+/* The kernel in use: the best one that this machine can run, unless another was forced. */
+const fc_kernel *fc_kernel_get(void);
+
+/* The n-th kernel that this machine can run, best first; NULL after the last. */
+const fc_kernel *fc_kernel_at(size_t n);
+
+/* For tests. Objects that exist already keep their kernel. */
+void fc_kernel_force(const fc_kernel *kernel);
+
+/* The rest is for the files in kernels/. */
+#if defined(__GNUC__) && defined(__x86_64__)
+#define FC_X86 1
+extern const fc_kernel fc_kernel_sse2, fc_kernel_avx2, fc_kernel_avx2_vpclmul;
+fc_xor_list_fn fc_xor_list_sse2, fc_xor_list_avx2;
+fc_xor_mask_fn fc_xor_mask_sse2, fc_xor_mask_avx2;
+#elif defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_NEON)
+#define FC_NEON 1
+extern const fc_kernel fc_kernel_neon;
+#if !defined(__ARM_BIG_ENDIAN) && (defined(__linux__) || defined(__ARM_FEATURE_CRC32))
+#define FC_ARM_CRC 1
+extern const fc_kernel fc_kernel_neon_crc;
+#endif
+#elif defined(__ARM_NEON) || (defined(__GNUC__) && !defined(__clang__) && defined(__linux__) && \
+                              defined(__ARM_ARCH_7A__) && defined(__ARM_FP))
+#define FC_NEON 1 /* on ARMv7, GCC can build one file for NEON and leave the choice to run time */
+extern const fc_kernel fc_kernel_neon;
+#endif
+
+extern const fc_kernel fc_kernel_portable;
+fc_xor_list_fn fc_xor_list_portable;
+fc_xor_mask_fn fc_xor_mask_portable;
+fc_crc32c_fn fc_crc32c_portable;
+fc_crc32_fn fc_crc32_portable;
+
+#endif

@@ -1,0 +1,67 @@
+/* The kernels for ARMv7 and AArch64 with NEON. */
+#include "../kernel.h"
+
+#ifdef FC_NEON
+#include <arm_neon.h>
+#include <string.h>
+
+#ifdef __ARM_NEON
+#define FC_TARGET
+#else
+#define FC_TARGET __attribute__((target("fpu=neon")))
+#endif
+
+fc_xor_list_fn fc_xor_list_neon;
+fc_xor_mask_fn fc_xor_mask_neon;
+
+typedef uint8x16_t vector_t;
+#define LOAD vld1q_u8
+#define STORE vst1q_u8
+#define XOR veorq_u8
+#define ZERO vdupq_n_u8(0)
+#define XOR_LIST fc_xor_list_neon
+#define XOR_MASK fc_xor_mask_neon
+#define NARROW_LIST fc_xor_list_portable
+#define NARROW_MASK fc_xor_mask_portable
+#include "xor_template.h"
+
+const fc_kernel fc_kernel_neon = {"neon", XOR_LIST, XOR_MASK, fc_crc32c_portable, fc_crc32_portable};
+#endif
+
+#ifdef FC_ARM_CRC
+#ifdef __clang__ /* its arm_acle.h hides these unless the whole file is built for them */
+#define CRC_TARGET __attribute__((target("crc")))
+#define CRC_STEP(name) __builtin_arm_##name
+#else
+#include <arm_acle.h>
+#define CRC_TARGET __attribute__((target("+crc")))
+#define CRC_STEP(name) __##name
+#endif
+
+CRC_TARGET static FC_INLINE uint32_t update(int castagnoli, uint32_t crc, const uint8_t *p,
+                                            size_t size)
+{
+    for (; size >= 8; p += 8, size -= 8) {
+        uint64_t word;
+        memcpy(&word, p, 8);
+        crc = castagnoli ? CRC_STEP(crc32cd)(crc, word) : CRC_STEP(crc32d)(crc, word);
+    }
+    for (; size; p++, size--)
+        crc = castagnoli ? CRC_STEP(crc32cb)(crc, *p) : CRC_STEP(crc32b)(crc, *p);
+    return crc;
+}
+
+CRC_TARGET static uint32_t crc32c(uint32_t crc, const uint8_t *bytes, size_t size, uint8_t *copy)
+{
+    if (copy)
+        memcpy(copy, bytes, size);
+    return update(1, crc, bytes, size);
+}
+
+CRC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *bytes, size_t size)
+{
+    return update(0, crc, bytes, size);
+}
+
+const fc_kernel fc_kernel_neon_crc = {"neon-crc", XOR_LIST, XOR_MASK, crc32c, crc32};
+#endif

@@ -1,0 +1,89 @@
+#include "simulate.h"
+
+#include "packet.h"
+#include "solver.h"
+
+#define MOST_PACKETS (UINT32_C(1) << 20)
+
+static fc_block block_of(const fc_trial_setup *setup, uint32_t seed)
+{
+    return (fc_block){.seed = seed,
+                      .length = setup->k,
+                      .symbol_size = 1,
+                      .code = (uint8_t)setup->code,
+                      .permanent = (uint8_t)setup->permanent};
+}
+
+/* Returns room for k wanted symbols. */
+static uint16_t *lay_out(fc_solver *s, fc_arena *arena, const fc_trial_setup *setup)
+{
+    const fc_block block = block_of(setup, 0);
+    const fc_solver_options options = {.capacity = fc_max(setup->k, setup->max_packets) + 1,
+                                       .max_dense = setup->max_dense,
+                                       .policy = (uint8_t)setup->policy,
+                                       .eager = setup->eager != 0,
+                                       .unconditional = setup->unconditional != 0,
+                                       .random_stall = setup->random_stall != 0};
+    fc_solver_lay_out(s, arena, &block, &options);
+    return fc_arena_take(arena, setup->k, sizeof(uint16_t));
+}
+
+fc_status fc_trial_size(const fc_trial_setup *setup, size_t *size)
+{
+    const fc_block block = block_of(setup, 0);
+    fc_arena arena = {NULL, 0};
+    fc_solver s;
+    if (!setup->k || setup->code > UINT8_MAX || setup->permanent > UINT8_MAX ||
+        setup->policy > FC_POLICY_SEQUENTIAL || setup->max_dense > FC_MAX_DENSE ||
+        setup->max_packets > MOST_PACKETS || fc_block_check(&block) != FC_OK)
+        return FC_ERROR_ARGUMENT;
+    lay_out(&s, &arena, setup);
+    return fc_arena_size(&arena, size);
+}
+
+static fc_trial_result run_trial(fc_solver *s, uint16_t *wanted, const uint32_t *indices,
+                                 uint32_t count)
+{
+    fc_trial_result result = {0, 0, 0, 0, 0, 0};
+    fc_solver_reset(s);
+    for (; result.packets < count && fc_solver_missing(s); result.packets++)
+        fc_solver_add(s, fc_solver_slot(s, FC_NONE), indices[result.packets], 0);
+    if (!s->options.eager)
+        result.packets = count; /* those after a complete block would change nothing */
+    fc_solver_flush(s);
+    result.uncovered = s->uncovered;
+    result.inactivated = s->inactive - s->permanent - s->uncovered;
+    result.dopings = fc_solver_missing(s);
+    while (fc_solver_missing(s)) {
+        const uint32_t asked = fc_solver_wanted(s, wanted, s->code.k);
+        for (uint32_t n = 0; n < asked; n++)
+            fc_solver_add(s, fc_solver_slot(s, FC_NONE), wanted[n], 1);
+    }
+    result.dense = s->eliminated;
+    result.xors = fc_substitute_cost(s);
+    return result;
+}
+
+fc_status fc_trial_run(const fc_trial_setup *setup, void *workspace, size_t size, size_t trials,
+                       const uint32_t *seeds, const uint32_t *indices, const uint32_t *bounds,
+                       fc_trial_result *results)
+{
+    size_t needed;
+    const fc_status status = fc_trial_size(setup, &needed);
+    fc_arena arena = fc_arena_over(workspace);
+    uint16_t *wanted;
+    fc_solver s;
+    if (status != FC_OK)
+        return status;
+    if (size < needed)
+        return FC_ERROR_SPACE;
+    wanted = lay_out(&s, &arena, setup);
+    for (size_t t = 0; t < trials; t++) {
+        const uint32_t count = bounds[t + 1] - bounds[t];
+        if (count > setup->max_packets)
+            return FC_ERROR_ARGUMENT;
+        s.code.seed = seeds[t];
+        results[t] = run_trial(&s, wanted, indices + bounds[t], count);
+    }
+    return FC_OK;
+}
