@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-GROUPS = ("generator", "rows", "packets", "parse", "decode", "doping")
+GROUPS = ("generator", "rows", "packets", "parse", "decode", "doping", "files", "stream")
 
 Case = dict[str, Any]
 

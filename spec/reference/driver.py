@@ -2,7 +2,7 @@
 
 import sys
 
-from . import block, codes, packets
+from . import block, codes, files, keys, packets, stream
 from .generator import Generator
 
 
@@ -30,7 +30,9 @@ class Driver:
         return " ".join(map(spell, words))
 
     def on_hello(self, version: str) -> Reply:
-        return ["ok"] if version == "1" else ["error", "unknown protocol version"]
+        return (
+            ["ok", "files", "stream"] if version == "1" else ["error", "unknown protocol version"]
+        )
 
     def on_generator(self, seed: str, index: str, count: str) -> Reply:
         rng = Generator(int(seed), int(index))
@@ -71,6 +73,56 @@ class Driver:
             return ["request", packets.build_request(self.decoder.identity, missing)]
         data = self.decoder.data()
         return ["corrupt"] if data is None else ["complete", data]
+
+    def on_file_encode(self, original: str) -> Reply:
+        return ["ok", files.write(unhex(original), 1, 4000, 100, codes.GUARDED)]
+
+    def on_file_decode(self, *inputs: str) -> Reply:
+        reader = files.Reader(map(unhex, inputs))
+        try:
+            original = reader.original()
+        except packets.Rejected:
+            return ["corrupt"]
+        return ["request", reader.request_file()] if original is None else ["complete", original]
+
+    def on_file_answer(self, original: str, request: str) -> Reply:
+        return ["ok", files.answer(unhex(original), unhex(request))]
+
+    def on_message(self, packet: str) -> Reply:
+        return ["ok", *stream.parse_message(unhex(packet)).header]
+
+    def on_unframe(self, *symbols: str) -> Reply:
+        return ["ok", *stream.unframe(None if word == "lost" else unhex(word) for word in symbols)]
+
+    def on_send(self, *datagrams: str) -> Reply:
+        sender = stream.Sender(1, codes.SYSTEMATIC, 1400)
+        sent = sender.block([unhex(datagram) for datagram in datagrams], parity=2, time=0)
+        return ["ok", *sent, sender.mark(stream.END, time=0)]
+
+    def on_receive(self, *broadcast: str) -> Reply:
+        return ["ok", *stream.receive(map(unhex, broadcast))]
+
+    def on_token(self, key: str, expires: str, name: str) -> Reply:
+        return ["ok", keys.issue_token(unhex(key), int(expires), name).encode()]
+
+    def on_proof(self, token: str, cookie: str) -> Reply:
+        return ["ok", keys.hello_payload(token, unhex(cookie))]
+
+    def on_standing(self, key: str, name: str, now: str, hello: str) -> Reply:
+        return ["ok", keys.standing(unhex(key), [name], int(now), unhex(hello))]
+
+    def on_seal(self, key: str, path: str, time: str, content: str) -> Reply:
+        return ["ok", keys.seal(unhex(key), int(path), int(time, 16), unhex(content))]
+
+    def on_open(self, key: str, path: str, now: str, *datagrams: str) -> Reply:
+        opener = keys.Opener(unhex(key), int(path))
+        words: Reply = ["ok"]
+        for datagram in datagrams:
+            try:
+                words.append(opener.open(unhex(datagram), int(now, 16)))
+            except packets.Rejected as rejection:
+                words.append(rejection)
+        return words
 
 
 def main() -> None:
