@@ -148,7 +148,7 @@ def request(block: BlockInfo, symbols: tuple[int, ...]) -> Packet:
 
 
 def open_request(stream: int, block: int, symbols: tuple[int, ...], rest: int) -> Packet:
-    """A request for `symbols` and for every symbol from `rest` on, of a block not yet identified."""
+    """A request for `symbols`, and all from `rest` on, of a block that is not yet identified."""
     payload = _request_payload(0, symbols)
     return Packet(
         kind=Kind.REQUEST, live=True, stream=stream, block=block, index=rest, payload=payload

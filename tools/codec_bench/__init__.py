@@ -1,0 +1,1 @@
+"""The block codec beside its peers. docs/performance.md has the method and the results."""
