@@ -1,0 +1,62 @@
+"""What a stream decoder and a repair client report."""
+
+from dataclasses import dataclass
+
+from ..block.events import PacketRejected
+
+
+@dataclass(frozen=True, slots=True)
+class Datagram:
+    """The next datagram of the stream. `delay` is the seconds that the decoder held it back."""
+
+    data: bytes
+    delay: float
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Data is lost for good in `blocks` blocks from number `block` on.
+
+    `symbols` counts the source symbols lost, and is None if the blocks' sizes never arrived.
+    `reason` is "deadline", "expired", "overflow" or "flush".
+    """
+
+    stream: int
+    block: int
+    blocks: int
+    symbols: int | None
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class RepairMessage:
+    """A datagram to send to the repair service: a doping request, or a hello that prepares one."""
+
+    data: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class StreamStarted:
+    """The decoder now follows this stream, from block number `block`."""
+
+    stream: int
+    block: int
+
+
+@dataclass(frozen=True, slots=True)
+class StreamEnded:
+    """The sender has finished, and every datagram has been delivered or named in a gap."""
+
+    stream: int
+
+
+@dataclass(frozen=True, slots=True)
+class Refused:
+    """The service did not answer in full: "expired", "quota", "unknown" or "busy"."""
+
+    stream: int
+    block: int
+    reason: str
+
+
+Event = Datagram | Gap | RepairMessage | StreamStarted | StreamEnded | PacketRejected

@@ -1,0 +1,112 @@
+"""Which waiting request a repair service answers next, and when."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from bitarray import bitarray
+
+from ..wire.packet import Packet
+from .classes import RepairClass
+
+MAX_WAITING = 4096  # requests in a class
+MAX_WAITING_FOR_CLIENT = 64
+BURST = 0.02  # seconds of bandwidth that an idle service saves up
+QUOTA_BURST = 2.0  # the same, for a client's quota
+
+
+class Bucket:
+    """A rate in bytes. It may go into debt, so that a packet of any size can pass."""
+
+    def __init__(self, bits_per_second: float, burst: float) -> None:
+        self._rate = bits_per_second / 8
+        self._burst = burst
+        self._empty_at = -math.inf  # credit is what has accrued since then
+
+    @property
+    def ready_at(self) -> float:
+        return self._empty_at if self._rate else math.inf
+
+    def credit(self, now: float) -> float:
+        return min(now - self._empty_at, self._burst) * self._rate
+
+    def spend(self, size: int, now: float) -> None:
+        if size:
+            self._empty_at = max(self._empty_at, now - self._burst) + size / self._rate
+
+
+@dataclass(slots=True)
+class Client:
+    address: Hashable
+    quota: Bucket | None
+    waiting: int = 0
+    # (stream, block) -> the time until which a repeated request will have crossed its answer.
+    answered: dict[tuple[int, int], float] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Job:
+    client: Client
+    block: tuple[int, int]
+    symbols: bitarray
+    hello: Packet
+    arrived: float
+    expires: float
+
+
+class Lane:
+    """The clients and waiting requests of one class. A flood in one lane cannot fill another."""
+
+    def __init__(self, settings: RepairClass, bandwidth: float | None, max_clients: int) -> None:
+        self.settings = settings
+        self.share = Bucket(settings.share * (bandwidth or 0), BURST)
+        self.jobs: OrderedDict[tuple[Hashable, tuple[int, int]], Job] = OrderedDict()
+        self.clients: OrderedDict[Hashable, Client] = OrderedDict()
+        self._max_clients = max_clients
+        self.requests = self.answers = self.bytes_out = self.refusals = self.dropped = 0
+
+    def client(self, address: Hashable) -> Client:
+        """The record of a verified address. It may push out the one unused for longest."""
+        if address in self.clients:
+            self.clients.move_to_end(address)
+            return self.clients[address]
+        if len(self.clients) >= self._max_clients:
+            self.clients.popitem(last=False)
+        quota = self.settings.quota
+        bucket = None if quota is None else Bucket(quota, QUOTA_BURST)
+        client = self.clients[address] = Client(address, bucket)
+        return client
+
+    def has_room(self, client: Client) -> bool:
+        return len(self.jobs) < MAX_WAITING and client.waiting < MAX_WAITING_FOR_CLIENT
+
+    def add(self, job: Job) -> None:
+        self.jobs[job.client.address, job.block] = job
+        job.client.waiting += 1
+
+    def remove(self, job: Job) -> None:
+        del self.jobs[job.client.address, job.block]
+        job.client.waiting -= 1
+
+    def first(self, now: float) -> Job | None:
+        """The oldest request whose answer is still of use."""
+        while self.jobs:
+            job = next(iter(self.jobs.values()))
+            if job.expires >= now:
+                return job
+            self.remove(job)
+            self.dropped += 1
+        return None
+
+
+def choose(lanes: list[Lane], now: float) -> tuple[Lane, Job, bool] | None:
+    """The next request, and whether its class's share covers it. `lanes` go by priority."""
+    waiting = [(lane, job) for lane in lanes if (job := lane.first(now))]
+    for lane, job in waiting:
+        if lane.share.ready_at <= now:
+            return lane, job, True
+    if not waiting:
+        return None
+    lane, job = min(waiting, key=lambda pair: (-pair[0].settings.priority, pair[1].arrived))
+    return lane, job, False

@@ -1,0 +1,59 @@
+"""Signed tokens that prove a repair class."""
+
+import base64
+import hmac
+
+from ..block.native import Buffer
+from ..wire import messages
+from ..wire.messages import SignedClaims, Standing
+from .checks import check_key, check_number
+
+PREFIX = "fct1."
+
+
+def mac(key: bytes, text: bytes) -> bytes:
+    return hmac.digest(key, text, "sha256")[: messages.MAC_SIZE]
+
+
+def check_class_name(argument: str, name: str) -> str:
+    if not isinstance(name, str) or not messages.CLASS_NAME.fullmatch(name):
+        raise ValueError(f"{argument} must be 1 to 32 of a-z, 0-9 and '-', not {name!r}")
+    return name
+
+
+def issue_token(token_key: Buffer, name: str, expires: float) -> str:
+    """A token for the class `name`, valid until the Unix time `expires`."""
+    key = check_key("token_key", token_key)
+    expires = check_number("expires", expires, 0, 2**63)
+    claims = messages.CLAIMS.build(
+        {"expires": int(expires), "name": check_class_name("name", name)}
+    )
+    text = base64.urlsafe_b64encode(claims + _secret(key, claims))
+    return PREFIX + text.decode("ascii").rstrip("=")
+
+
+def read_token(token: str) -> SignedClaims:
+    try:
+        if isinstance(token, str) and (text := token.strip()).startswith(PREFIX):
+            text = text.removeprefix(PREFIX)
+            padded = text + "=" * (-len(text) % 4)
+            return messages.signed_claims(base64.b64decode(padded, b"-_", validate=True))
+    except ValueError:
+        pass
+    # The message leaves the token out, since it is a secret.
+    raise ValueError(f"token must be the whole text that was issued, starting with {PREFIX!r}")
+
+
+def prove(token: SignedClaims, cookie: bytes) -> bytes:
+    """What follows the cookie in a hello."""
+    return token.claims + mac(token.mac, cookie)
+
+
+def judge(key: bytes, shown: SignedClaims, cookie: bytes, unix_time: float) -> Standing:
+    if not hmac.compare_digest(shown.mac, mac(_secret(key, shown.claims), cookie)):
+        return Standing.BAD_TOKEN
+    return Standing.TOKEN if unix_time < shown.expires else Standing.EXPIRED_TOKEN
+
+
+def _secret(key: bytes, claims: bytes) -> bytes:
+    return mac(key, b"token" + claims)
