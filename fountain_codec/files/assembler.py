@@ -1,0 +1,359 @@
+"""Rebuilds a file from packets that come in any order, in bounded memory.
+
+Packets are only stored until a block has enough of them. The block is then solved in one go, which
+keeps one workspace in the cache however many blocks are interleaved.
+"""
+
+from collections import Counter, deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import ffi, lib
+from ..block import native
+from ..block.batch import PacketBatch
+from ..wire.block_info import BlockInfo
+from ..wire.file_messages import FileRequest, RequestFile
+from ..wire.limits import MAX_BLOCK_NUMBER, PACKET_OVERHEAD
+from .batches import MAX_BATCH
+from .crew import Crew
+from .intake import Intake
+from .layout import Layout, symbols_in
+from .outputs import Output
+from .reports import DecodeReport, Gap, MissingData
+from .settings import MAX_BLOCK_SIZE
+from .solver import Outcome, Solver
+from .store import PacketStore, Pile
+from .writer import BlockWriter
+
+# A reader keeps this many incomplete blocks, one more for every few packets in them, and no more
+# than the maximum. So a flood of block numbers is refused early, and a large damaged file is not.
+FREE_OPEN_BLOCKS = 4096
+PACKETS_PER_OPEN_BLOCK = 16
+MAX_OPEN_BLOCKS = 2**17
+
+_MARGIN = 10  # packets beyond k at which a first attempt seldom fails
+_THIN = 32  # a block with under 1 / _THIN of its packets is not worth the k steps of an attempt
+_JOBS_AHEAD = 16
+
+
+@dataclass(slots=True, eq=False)
+class _Block:
+    """One identity of an incomplete block."""
+
+    key: int
+    info: BlockInfo
+    due: int  # the count of packets at which to try it
+    pile: Pile = field(default_factory=Pile)
+    count: int = 0
+    tried_at: int = 0
+    failures: int = 0
+    outcome: Outcome | None = None
+
+
+class Assembler:
+    """With no `output`, it only finds out which blocks can be solved."""
+
+    def __init__(self, output: Output | None, stream: int | None = None, threads: int = 1) -> None:
+        self.intake, self.layout = Intake(stream), Layout()
+        self.writer = BlockWriter(output) if output else None
+        self.packets = 0
+        self.folder = output.folder if output else None
+        # A thread that is stuck on a full pipe could not be interrupted.
+        self._crew = Crew(1 if output and not output.folder else threads)
+        self._solver = Solver()
+        self._store: PacketStore | None = None
+        self._open: dict[int, _Block] = {}  # by key, the longest idle first
+        self._by_number: dict[int, list[_Block]] = {}
+        self._ready: set[int] = set()  # keys of the blocks that are due
+        self._jobs: deque[tuple[_Block, bool, Future[Outcome]]] = deque()
+        self._busy: set[int] = set()  # numbers of the blocks in `_jobs`
+        self._held = 0  # packets in open blocks
+        self._solved: BlockInfo | None = None  # the longest block that is done
+        self._dopings = self._duplicates = 0
+        self._parsed = ffi.new("fc_packet *")
+
+    def __enter__(self) -> "Assembler":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._crew.close()
+        for part in (self._store, self.writer):
+            if part:
+                part.close()
+
+    @property
+    def complete(self) -> bool:
+        return self.layout.complete
+
+    @property
+    def rejected(self) -> Counter[str]:
+        return self.intake.rejected
+
+    @property
+    def witness(self) -> BlockInfo | None:
+        """The block that best shows the file's geometry."""
+        if self._solved or not self._open:
+            return self._solved
+        most = max(block.count for block in self._open.values())
+        credible = (block.info for block in self._open.values() if 2 * block.count >= most)
+        return max(credible, key=lambda info: info.length)
+
+    def feed(self, batch: PacketBatch, checked: bool = False) -> None:
+        """Take packets, which are validated unless already `checked`. `batch` is not kept."""
+        for start in range(0, len(batch), MAX_BATCH):
+            symbols, keys, manifests = self.intake.sift(batch[start : start + MAX_BATCH], checked)
+            self.packets += len(symbols) + len(manifests)
+            if manifests:
+                self._take_manifests(manifests)
+            if symbols:
+                self._take_symbols(symbols, keys)
+            self.settle(now=False)
+
+    def settle(self, now: bool = True) -> None:
+        """Pick the file from the packets so far."""
+        if early := self.intake.settle(now):
+            self.feed(early, checked=True)
+
+    def flush(self) -> None:
+        """Solve every block that can be solved. Feeding may go on afterwards."""
+        self.settle()
+        for _ in range(2):  # the first block to be solved can tell where the others belong
+            self._try_all(lambda block: block.count * _THIN >= block.info.k)
+
+    def shortfall(self) -> tuple[tuple[Gap, ...], RequestFile]:
+        """What is missing after a flush, and the request for it."""
+        self.flush()
+        best: dict[int, Outcome] = {}
+        for number, blocks in self._by_number.items():
+            if outcomes := [block.outcome for block in blocks if block.outcome]:
+                best[number] = min(outcomes, key=lambda outcome: outcome.missing)
+        short = [(number, best[number]) for number in sorted(best) if best[number].missing]
+        runs = list(self.layout.absent(list(best)))
+        manifest, witness = self.layout.manifest, self.witness
+        gaps = [Gap(number, number, outcome.missing) for number, outcome in short]
+        gaps += [Gap(*run, symbols_in(run, manifest, witness)) for run in runs]
+        if manifest is None and self.layout.highest < MAX_BLOCK_NUMBER:
+            runs.append((self.layout.highest + 1, MAX_BLOCK_NUMBER))
+        whole = FileRequest(
+            stream=self.intake.stream,
+            symbol_size=self.intake.symbol_size,
+            witness=witness,
+            runs=tuple(runs),
+        )
+        request = RequestFile(manifest, whole, tuple(outcome.request for _, outcome in short))
+        return tuple(sorted(gaps, key=lambda gap: gap.first)), request
+
+    def request(self) -> list[bytes]:
+        """The packets of a request file; none if the file is complete or nothing is known of it."""
+        request = self.shortfall()[1]
+        return request.to_packets() if request.is_answerable and not self.complete else []
+
+    def finish(self, damaged_bytes: int = 0) -> DecodeReport:
+        """Verify the file, or raise MissingData."""
+        self.flush()
+        manifest = self.layout.manifest
+        if manifest is None or not self.complete:
+            gaps, request = self.shortfall()
+            packets = request.to_packets() if request.is_answerable else []
+            raise MissingData(gaps, manifest is None, b"".join(packets))
+        if self.writer and not self.writer.finish(manifest):
+            raise ValueError(
+                "the decoded file fails its SHA-256 check: the packets mix different versions of "
+                "the file, or the original that repaired it has changed"
+            )
+        return DecodeReport(
+            length=manifest.length,
+            sha256=manifest.digest.hex(),
+            stream=manifest.stream,
+            blocks=manifest.blocks,
+            packets=self.packets,
+            dopings=self._dopings,
+            duplicates=self._duplicates,
+            rejected=dict(+self.rejected),
+            damaged_bytes=damaged_bytes,
+        )
+
+    def _take_manifests(self, batch: PacketBatch) -> None:
+        self._collect(0)  # a job under way may be about to fix the block size
+        was_known = self.layout.manifest is not None
+        for manifest, copies in self.intake.manifests(batch):
+            if manifest and manifest.block_size > MAX_BLOCK_SIZE:
+                self._reject("too-large", copies)
+            elif not (manifest and self.layout.adopt(manifest)):
+                self._reject("manifest", copies)
+        if self.layout.manifest and not was_known:
+            self._drop_misfits()
+
+    def _take_symbols(self, batch: PacketBatch, keys: NDArray[np.uint64]) -> None:
+        if self._store is None:
+            self._store = PacketStore(self.intake.symbol_size + PACKET_OVERHEAD, self.folder)
+        step = self._store.capacity // 4
+        for start in range(0, len(batch), step):
+            self._make_room(self._store, min(step, len(batch) - start))
+            order = start + keys[start : start + step].argsort(kind="stable")
+            self._try_ready(before=self._file_away(self._store, batch[order], keys[order]))
+
+    def _file_away(self, store: PacketStore, batch: PacketBatch, keys: NDArray[np.uint64]) -> int:
+        """Store packets that are sorted by key. Returns the lowest block that is still filling."""
+        starts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist()]
+        filling = MAX_BLOCK_NUMBER + 1
+        wanted, takers = np.zeros(len(batch), bool), []
+        spans = pairwise([*starts, len(batch)])
+        for key, (start, stop) in zip(keys[starts].tolist(), spans, strict=True):
+            number = key >> lib.FC_KEY_HASH_BITS
+            if self.layout.done[number]:
+                continue
+            block = self._open.pop(key, None) or self._admit(key, batch[start], stop - start)
+            if block is None:
+                continue
+            self._open[key] = block
+            wanted[start:stop] = True
+            takers.append((block, stop - start))
+            block.count += stop - start
+            self._held += stop - start
+            if block.count >= block.due:
+                self._ready.add(key)
+            elif number not in self._busy:
+                filling = min(filling, number)
+        places, start = store.put(batch[wanted]), 0
+        for block, count in takers:
+            # A view would keep the places of the whole batch alive.
+            block.pile.places.append(places[start : start + count].copy())
+            start += count
+        return filling
+
+    def _admit(self, key: int, packet: bytes, count: int) -> _Block | None:
+        if len(self._open) >= self._most_open():
+            self._reject("flood", count)
+            return None
+        native.check(lib.fc_packet_parse(self._parsed, packet, len(packet)))
+        info = native.from_c_block(self._parsed.block)
+        if info.length > MAX_BLOCK_SIZE or not self.layout.fits(info):
+            self._reject("too-large" if info.length > MAX_BLOCK_SIZE else "layout", count)
+            return None
+        block = _Block(key, info, due=info.k + _MARGIN)
+        self._by_number.setdefault(info.number, []).append(block)
+        self.layout.highest = max(self.layout.highest, info.number)
+        return block
+
+    def _reject(self, reason: str, count: int) -> None:
+        self.rejected[reason] += count
+        self.packets -= count
+
+    def _most_open(self) -> int:
+        return min(MAX_OPEN_BLOCKS, FREE_OPEN_BLOCKS + self._held // PACKETS_PER_OPEN_BLOCK)
+
+    def _make_room(self, store: PacketStore, count: int) -> None:
+        if store.free < count:
+            self._collect(0)
+        if store.free < count or len(self._open) + count > self._most_open():
+            # Blocks with no margin, which nothing else would try before the end.
+            self._try_all(lambda block: block.count >= block.info.k and not block.failures)
+        if store.free < count:
+            for block in self._open.values():
+                store.spill(block.pile)
+                if 2 * store.free >= store.capacity:
+                    break
+
+    def _try_ready(self, before: int) -> None:
+        """A block that is due waits a little for lower ones: out of order, it must be read back."""
+        for key in sorted(self._ready):
+            block = self._open.get(key)
+            if block is None or block.info.number in self._busy:
+                continue
+            in_turn = block.info.number < before or block.count > block.due * 5 // 4
+            if in_turn and self.layout.offset(block.info) is not None:
+                self._try(block)
+        self._collect(_JOBS_AHEAD)
+
+    def _try_all(self, is_worth_it: Callable[[_Block], bool]) -> None:
+        self._collect(0)
+        for block in sorted(filter(is_worth_it, self._open.values()), key=lambda block: block.key):
+            if block.info.number in self._busy:
+                self._collect(0)
+            unplaced = block.outcome is not None and not block.outcome.missing
+            placeable = unplaced and self.layout.offset(block.info) is not None
+            if block.key in self._open and (block.count > block.tried_at or placeable):
+                self._try(block)
+        self._collect(0)
+
+    def _try(self, block: _Block) -> None:
+        offset = self.layout.offset(block.info)
+        previous = self._jobs[-1][2] if self._jobs else None
+        job = partial(self._solve, block.info, block.pile.copy(), offset, previous)
+        block.tried_at = block.count
+        block.due = block.count + 1
+        self._ready.discard(block.key)
+        self._busy.add(block.info.number)
+        self._jobs.append((block, offset is not None, self._crew.start(job)))
+        # Until one block has fixed the block size, two could claim the same bytes.
+        self._collect(_JOBS_AHEAD if self.layout.block_size else 0)
+
+    def _solve(
+        self, info: BlockInfo, pile: Pile, offset: int | None, previous: Future[Outcome] | None
+    ) -> Outcome:
+        """The only method that runs on other threads."""
+        assert self._store
+        outcome, data = self._solver.solve(info, partial(self._store.read, pile))
+        if self.writer and data and offset is not None:
+            self.writer.place(data, offset)
+        if previous:
+            previous.result()
+        if self.writer and data and offset is not None:
+            self.writer.commit(info.number, data, offset)
+        return outcome
+
+    def _collect(self, leave: int) -> None:
+        """Take in the finished jobs, and wait until at most `leave` are under way."""
+        while self._jobs and (len(self._jobs) > leave or self._jobs[0][2].done()):
+            block, placed, job = self._jobs.popleft()
+            block.outcome = outcome = self._crew.result(job)
+            self._busy.remove(block.info.number)
+            if outcome.missing:
+                # Attempts grow rarer, or useless packets would make the work quadratic.
+                block.failures += 1
+                pause = block.tried_at // 8 if block.failures > 2 else 0
+                block.due = block.tried_at + max(outcome.missing, pause)
+            elif placed:
+                self._mark_done(block.info, outcome)
+            else:
+                block.due = 0
+            if block.key in self._open and block.count >= block.due:
+                self._ready.add(block.key)
+            else:
+                self._ready.discard(block.key)
+
+    def _mark_done(self, info: BlockInfo, outcome: Outcome) -> None:
+        size_was_known = self.layout.block_size is not None
+        self.layout.mark_done(info)
+        self._dopings += outcome.dopings
+        self._duplicates += outcome.duplicates
+        self._reject("too-dense", outcome.rejected)
+        if self._solved is None or info.length > self._solved.length:
+            self._solved = info
+        for block in self._by_number[info.number].copy():
+            self._drop(block)
+        if not size_was_known:
+            self._drop_misfits()
+
+    def _drop_misfits(self) -> None:
+        for block in [block for block in self._open.values() if not self.layout.fits(block.info)]:
+            self._reject("layout", block.count)
+            self._drop(block)
+
+    def _drop(self, block: _Block) -> None:
+        assert self._store
+        self._store.release(block.pile)
+        self._held -= block.count
+        self._ready.discard(block.key)
+        del self._open[block.key]
+        siblings = self._by_number[block.info.number]
+        siblings.remove(block)
+        if not siblings:
+            del self._by_number[block.info.number]

@@ -1,0 +1,144 @@
+"""Packet batches in bulk: finding them in a file, labelling them and writing them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import ffi, lib
+from ..block.batch import PacketBatch, Positions
+from ..block.native import CData
+from .inputs import Progress, fill
+from .outputs import Output
+
+CHUNK_SIZE = 2**21
+SMALLEST_CHUNK = 2**17  # holds the largest packet, with room to move on
+MAX_BATCH = 2048  # packets in one batch from a Scanner
+
+
+def blank(size: int) -> memoryview:
+    """Memory that is not cleared, and costs nothing until it is touched."""
+    return np.empty(size, np.uint8).data
+
+
+def even_batch(buffer: memoryview, offsets: Positions, size: int) -> PacketBatch:
+    """Packets that all have `size` bytes."""
+    return PacketBatch._over(buffer, offsets, np.full(len(offsets), size, np.int64))
+
+
+def to_c(batch: PacketBatch) -> tuple[CData, CData, CData, int]:
+    return (
+        ffi.from_buffer("uint8_t[]", batch._buffer),
+        ffi.from_buffer("int64_t[]", batch._offsets),
+        ffi.from_buffer("int64_t[]", batch._sizes),
+        len(batch),
+    )
+
+
+def byte_count(batch: PacketBatch) -> int:
+    return int(batch._sizes.sum())
+
+
+def kinds_of(batch: PacketBatch) -> NDArray[np.uint8]:
+    """For packets that are known to be valid."""
+    return np.frombuffer(batch._buffer, np.uint8)[batch._offsets + 1]
+
+
+def copy_packets(batch: PacketBatch, out: memoryview, places: Positions) -> None:
+    """Copy each packet to its place. C trusts that it fits there."""
+    lib.fc_copy_packets(
+        *to_c(batch), ffi.from_buffer("uint8_t[]", out), ffi.from_buffer("int64_t[]", places)
+    )
+
+
+def joined(batch: PacketBatch) -> Iterator[memoryview]:
+    """The packets end to end, in pieces. Each piece is valid until the next."""
+    if not batch:
+        return
+    ends = batch._sizes.cumsum()
+    starts, base = ends - batch._sizes, batch._offsets[0]
+    if np.array_equal(batch._offsets, starts + base):
+        yield batch._buffer[base : base + ends[-1]]
+        return
+    buffer, first = blank(min(CHUNK_SIZE, ends[-1])), 0
+    while first < len(batch):
+        stop = int(ends.searchsorted(starts[first] + len(buffer), "right"))
+        copy_packets(batch[first:stop], buffer, starts[first:stop] - starts[first])
+        yield buffer[: ends[stop - 1] - starts[first]]
+        first = stop
+
+
+def write_batch(output: Output, batch: PacketBatch) -> None:
+    for piece in joined(batch):
+        output.write(piece)
+
+
+@dataclass(frozen=True, slots=True)
+class Labels:
+    """One entry for each packet of a batch, as `fc_label_packets` describes them."""
+
+    kinds: NDArray[np.int8]
+    families: NDArray[np.int64]
+    keys: NDArray[np.uint64]
+
+    @classmethod
+    def of(cls, batch: PacketBatch, checked: bool) -> "Labels":
+        count = len(batch)
+        labels = cls(
+            np.empty(count, np.int8), np.empty(count, np.int64), np.empty(count, np.uint64)
+        )
+        lib.fc_label_packets(
+            *to_c(batch),
+            checked,
+            ffi.from_buffer("int8_t[]", labels.kinds),
+            ffi.from_buffer("int64_t[]", labels.families),
+            ffi.from_buffer("uint64_t[]", labels.keys),
+        )
+        return labels
+
+    @property
+    def symbols(self) -> NDArray[np.bool_]:
+        """Which packets are coded or doped symbols of a file."""
+        mask: NDArray[np.bool_] = self.kinds == lib.FC_KIND_CODED
+        mask |= self.kinds == lib.FC_KIND_DOPED
+        return mask
+
+
+class Scanner:
+    """Yields the valid packets of a file in batches. Each batch is valid until the next."""
+
+    def __init__(
+        self, file: IO[bytes], progress: Progress | None = None, chunk_size: int = CHUNK_SIZE
+    ) -> None:
+        self._file, self._progress = file, progress
+        self._chunk_size = max(chunk_size, SMALLEST_CHUNK)
+        self._scan = ffi.new("fc_scan *")
+        self.size = 0  # bytes read so far
+
+    @property
+    def skipped(self) -> int:
+        """Bytes so far that were in no valid packet."""
+        return int(self._scan.skipped)
+
+    def __iter__(self) -> Iterator[PacketBatch]:
+        buffer, kept, last = blank(self._chunk_size), 0, False
+        while not last:
+            count = fill(self._file, buffer[kept:])
+            self.size += count
+            if self._progress:
+                self._progress(count)
+            end = kept + count
+            last = end < len(buffer)
+            self._scan.position = 0
+            while batch := self._find(buffer[:end], last):
+                yield batch
+            kept = end - self._scan.position
+            buffer[:kept] = buffer[end - kept : end]
+
+    def _find(self, data: memoryview, last: bool) -> PacketBatch:
+        offsets, sizes = np.empty((2, MAX_BATCH), np.int64)
+        base, c_offsets, c_sizes, room = to_c(PacketBatch._over(data, offsets, sizes))
+        count = lib.fc_scan_packets(self._scan, base, len(data), last, c_offsets, c_sizes, room)
+        return PacketBatch._over(data, offsets[:count], sizes[:count])

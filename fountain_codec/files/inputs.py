@@ -1,0 +1,51 @@
+"""Reading from a path or from a file object."""
+
+import io
+import os
+import select
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+Place = str | os.PathLike[str] | IO[bytes]
+Progress = Callable[[int], object]
+
+
+def check_file_object(name: str, file: object, method: str) -> None:
+    if isinstance(file, io.TextIOBase) or not hasattr(file, method):
+        raise ValueError(f"{name} must be a path or a binary file, not {type(file).__name__}")
+
+
+def name_of(place: Place) -> str:
+    name = place if isinstance(place, str | os.PathLike) else getattr(place, "name", None)
+    return os.fspath(name) if isinstance(name, str | os.PathLike) else "the input"
+
+
+@contextmanager
+def open_input(source: Place, name: str = "source") -> Iterator[IO[bytes]]:
+    """A file object is used from where it stands, and left open."""
+    if isinstance(source, str | os.PathLike):
+        with open(source, "rb", buffering=0) as file:
+            yield file
+    else:
+        check_file_object(name, source, "read")
+        yield source
+
+
+def fill(file: Any, buffer: memoryview) -> int:
+    """Read until `buffer` is full or the file ends. Returns the number of bytes read."""
+    filled = 0
+    while filled < len(buffer):
+        if hasattr(file, "readinto"):
+            count = file.readinto(buffer[filled:])
+        else:
+            data = file.read(len(buffer) - filled)
+            count = len(data)
+            buffer[filled : filled + count] = data
+        if count is None:  # a pipe that another process has made non-blocking
+            select.select([file], [], [])
+        elif count:
+            filled += count
+        else:
+            break
+    return filled

@@ -1,0 +1,95 @@
+"""Picks one file's symbols and manifests out of whatever packets arrive."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..block import native
+from ..block.batch import PacketBatch
+from ..wire import packet
+from ..wire.file_messages import MANIFEST_KIND, Manifest
+from ..wire.limits import MAX_STREAM, check_range
+from .batches import Labels, byte_count
+
+# Damage can lay bare packets that were only data, so the first packet does not pick the file.
+_EVIDENCE = 2**19
+_STREAMS_LISTED = 16
+_MANIFESTS_PARSED = 256  # different ones; each takes as long as a thousand symbols
+
+
+class Intake:
+    """Settles on the stream and symbol size that most of the first bytes have."""
+
+    def __init__(self, stream: int | None) -> None:
+        self._wanted = None if stream is None else check_range("stream", stream, 0, MAX_STREAM)
+        self._family: int | None = None
+        self._early: list[bytes] = []
+        self._early_size = 0
+        self._parsed: dict[bytes, Manifest | None] = {}
+        self.rejected: Counter[str] = Counter()
+        self.other_streams: set[int] = set()
+
+    @property
+    def settled(self) -> bool:
+        return self._family is not None
+
+    @property
+    def stream(self) -> int:
+        return (self._family or 0) >> 16
+
+    @property
+    def symbol_size(self) -> int:
+        return (self._family or 0) & 0xFFFF
+
+    def sift(
+        self, batch: PacketBatch, checked: bool
+    ) -> tuple[PacketBatch, NDArray[np.uint64], PacketBatch]:
+        """The file's symbols, their block keys, and its manifests. The rest is counted or held."""
+        labels = Labels.of(batch, checked)
+        symbols, manifests = labels.symbols, labels.kinds == MANIFEST_KIND
+        usable = symbols | manifests
+        if self._family is not None:
+            ours = usable & (labels.families == self._family)
+        elif self._wanted is not None:
+            ours = usable & (labels.families >> 16 == self._wanted)
+        else:
+            ours = usable
+        if not ours.all():
+            self._count(labels, usable, usable & ~ours)
+        if self._family is None:
+            self._early += batch[ours]
+            self._early_size += byte_count(batch[ours])
+            return batch[:0], labels.keys[:0], batch[:0]
+        return batch[ours & symbols], labels.keys[ours & symbols], batch[ours & manifests]
+
+    def settle(self, now: bool) -> PacketBatch | None:
+        """Pick the file if the evidence is in, or `now`. Returns the packets held till then."""
+        if not self._early or not (now or self._early_size >= _EVIDENCE):
+            return None
+        batch, self._early = PacketBatch(self._early), []
+        families, which = np.unique(Labels.of(batch, True).families, return_inverse=True)
+        self._family = int(families[np.bincount(which, batch._sizes).argmax()])
+        return batch
+
+    def manifests(self, batch: PacketBatch) -> Iterator[tuple[Manifest | None, int]]:
+        """Each different manifest, or None for an invalid one, and its number of copies."""
+        for data, copies in Counter(batch).items():
+            if data not in self._parsed and len(self._parsed) < _MANIFESTS_PARSED:
+                try:
+                    self._parsed[data] = Manifest.from_packet(packet.parse(data))
+                except packet.InvalidPacket:
+                    self._parsed[data] = None
+            yield self._parsed.get(data), copies
+
+    def _count(self, labels: Labels, usable: NDArray[np.bool_], foreign: NDArray[np.bool_]) -> None:
+        for kind, count in Counter(labels.kinds[~usable].tolist()).items():
+            self.rejected[native.status_name(kind) if kind < 0 else "kind"] += count
+        streams = labels.families[foreign] >> 16
+        own = self.stream if self.settled else self._wanted
+        is_invalid = (labels.kinds[foreign] == MANIFEST_KIND) & (streams == own)
+        invalid = int(is_invalid.sum())
+        self.rejected += Counter(manifest=invalid, foreign=len(streams) - invalid)
+        if room := _STREAMS_LISTED - len(self.other_streams):
+            self.other_streams.update(np.unique(streams[streams != own])[:room].tolist())

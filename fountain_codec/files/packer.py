@@ -1,0 +1,244 @@
+"""Turns a file into batches of packets, in the order in which they are stored or sent.
+
+Blocks are taken in groups, and the packets of a group are interleaved, so that its blocks share a
+hole. What is left at the end joins the last whole group: a small group would not survive a hole.
+"""
+
+import hashlib
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import cycle
+from typing import IO
+
+import numpy as np
+
+from .._core import ffi, lib
+from ..block import native
+from ..block.batch import PacketBatch
+from ..block.encoder import BlockEncoder
+from ..wire.file_messages import MANIFEST_SIZE, Manifest
+from ..wire.limits import MAX_BLOCK_NUMBER, MAX_INDEX, PACKET_OVERHEAD, check_range
+from .batches import blank, even_batch
+from .crew import Crew
+from .inputs import Progress, fill
+from .settings import Settings, packet_count
+from .solver import Solver
+
+_GROUP_SIZE = 2**24
+_GROUP_BLOCKS = 256
+_BATCH_SIZE = 40 * 2**20  # a group that makes more than this is written in several batches
+_BATCH_PACKETS = 2**18
+
+
+@dataclass(frozen=True, slots=True)
+class _Recipe:
+    """A block's packets: `coded` symbols from index `first` on, then the `doped` ones."""
+
+    first: int
+    coded: int
+    doped: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return self.coded + len(self.doped)
+
+
+@lru_cache(maxsize=16)
+def _recipe(k: int, settings: Settings, turn: int) -> _Recipe:
+    """Rows depend on k and not on the data, so one dry run proves the rank of all such blocks."""
+    count = packet_count(k, settings.overhead)
+    first = turn % ((MAX_INDEX + 1) // count) * count
+    dummy = BlockEncoder(bytes(k), 1, settings.code, settings.seed)
+    packets = dummy.packets(first, min(count, 4 * k + 64))
+    return _Recipe(first, count, Solver().wanted(dummy.block, packets))
+
+
+@dataclass(frozen=True, slots=True)
+class _Batch:
+    """A batch that is being made. Its manifests are filled in last, when the digest is known."""
+
+    jobs: list[Future[None]]
+    packets: PacketBatch
+    manifest_room: memoryview
+
+
+class Packer:
+    """Packs one file, once. Each `turn` of a carousel gets symbols that no other turn has."""
+
+    def __init__(
+        self,
+        source: IO[bytes],
+        settings: Settings,
+        turn: int = 0,
+        *,
+        threads: int = 1,
+        progress: Progress | None = None,
+    ) -> None:
+        self._source, self._settings, self._progress = source, settings, progress
+        self._turn = check_range("turn", turn, 0, 2**63)
+        self._crew = Crew(threads)
+        self._digest = hashlib.sha256()
+        self._length = 0
+        self._rooms = [blank(0), blank(0)]  # one batch is made while the other is in use
+        self.stream = 0
+        self.manifest: Manifest | None = None
+
+    @property
+    def block_size(self) -> int:
+        return self._settings.block_size
+
+    @property
+    def symbol_size(self) -> int:
+        return self._settings.payload_size
+
+    def batches(self) -> Generator[PacketBatch, None, None]:
+        """Each batch is valid until the next."""
+        try:
+            ready = None
+            for started in self._start_batches():
+                if ready:
+                    yield self._finish(ready)
+                ready = started
+            assert ready
+            yield self._finish(ready)
+        finally:
+            self._crew.close()
+
+    def describe(self) -> Manifest:
+        """Read the file for its manifest, in place of `batches`."""
+        for _, hashing, _ in self._groups():
+            self._crew.result(hashing)
+        self._crew.close()
+        return self._manifest()
+
+    def _groups(self) -> Iterator[tuple[list[memoryview], Future[None], bool]]:
+        """The parts of each group, the job that hashes it, and whether it is the last."""
+        size = self.block_size * max(1, min(_GROUP_BLOCKS, _GROUP_SIZE // self.block_size))
+        # One is being encoded, one waits to learn whether it is the last, and one is being read.
+        buffers = cycle([blank(size) for _ in range(3)])
+        group = self._read(next(buffers))
+        self._begin(group)
+        hashed, hashing = len(group), None
+        while True:
+            following = self._read(next(buffers)) if len(group) == size else group[:0]
+            last = len(following) < size
+            parts = [group, following] if last else [group]
+            hashing = self._crew.start(partial(self._hash, [group[hashed:], *parts[1:]], hashing))
+            yield parts, hashing, last
+            if last:
+                return
+            group, hashed = following, 0
+
+    def _read(self, buffer: memoryview) -> memoryview:
+        count = fill(self._source, buffer)
+        self._length += count
+        if self._progress:
+            self._progress(count)
+        if self._length > self.block_size * (MAX_BLOCK_NUMBER + 1):
+            raise ValueError(
+                f"a file can have at most {MAX_BLOCK_NUMBER + 1} blocks: raise k or symbol_size"
+            )
+        return buffer[:count].toreadonly()
+
+    def _begin(self, group: memoryview) -> None:
+        """Name the stream after the first group, which is all that a pipe has told by now."""
+        self._settings = self._settings.fitted_to(len(group))
+        self._digest.update(group)
+        name = self._digest.copy()
+        name.update(b"%d %d" % (self.block_size, self.symbol_size))
+        self.stream = int.from_bytes(name.digest()[:4], "big")
+
+    def _hash(self, parts: list[memoryview], previous: Future[None] | None) -> None:
+        if previous:
+            previous.result()
+        for part in parts:
+            self._digest.update(part)
+
+    def _manifest(self) -> Manifest:
+        return Manifest(
+            stream=self.stream,
+            length=self._length,
+            block_size=self.block_size,
+            symbol_size=self.symbol_size,
+            digest=self._digest.digest(),
+        )
+
+    def _start_batches(self) -> Iterator[_Batch]:
+        number = 0
+        for parts, hashing, last in self._groups():
+            size = self.block_size
+            blocks = [part[at : at + size] for part in parts for at in range(0, len(part), size)]
+            count = sum(len(self._recipe_for(block)) for block in blocks)
+            volume = count * (self.symbol_size + PACKET_OVERHEAD)
+            slices = 1 + max(volume // _BATCH_SIZE, count // _BATCH_PACKETS)
+            manifests = -(-self._settings.manifests // slices) if last else 0
+            for n in range(slices):
+                batch = self._start_batch(blocks, number, n, slices, manifests)
+                batch.jobs.append(hashing)
+                yield batch
+            number += len(blocks)
+
+    def _recipe_for(self, block: memoryview) -> _Recipe:
+        return _recipe(-(-len(block) // self.symbol_size), self._settings, self._turn)
+
+    def _start_batch(
+        self, blocks: list[memoryview], number: int, n: int, slices: int, manifests: int
+    ) -> _Batch:
+        """Start on slice `n` of each block's packets.
+
+        Whole blocks write theirs straight into interleaved order. A short last block and the
+        manifests go behind them in memory, and the batch's offsets spread them among the rest.
+        """
+        size = self.symbol_size + PACKET_OVERHEAD
+        totals = [len(self._recipe_for(block)) for block in blocks]
+        shares = [range(total * n // slices, total * (n + 1) // slices) for total in totals]
+        whole = sum(len(block) == self.block_size for block in blocks)
+        counts = [sum(map(len, shares[:whole])), sum(map(len, shares[whole:])), manifests]
+        symbols_end = (counts[0] + counts[1]) * size
+        room = self._room(symbols_end + manifests * MANIFEST_SIZE)
+
+        jobs = []
+        for place, (block, share) in enumerate(zip(blocks, shares, strict=True)):
+            start, stride = (place, whole) if place < whole else (counts[0], 1)
+            out = room[start * size :]
+            job = partial(self._encode, block, number + place, share, out, stride * size)
+            jobs.append(self._crew.start(job))
+
+        packets = even_batch(room, np.arange(0, symbols_end, size, dtype=np.int64), size)
+        if manifests:
+            sizes = np.concatenate([packets._sizes, np.full(manifests, MANIFEST_SIZE, np.int64)])
+            times = np.concatenate([(np.arange(count) + 0.5) / max(1, count) for count in counts])
+            packets = PacketBatch._over(room, sizes.cumsum() - sizes, sizes)
+            packets = packets[times.argsort(kind="stable")]
+        return _Batch(jobs, packets, room[symbols_end:])
+
+    def _room(self, size: int) -> memoryview:
+        self._rooms.reverse()
+        if len(self._rooms[0]) < size:
+            self._rooms[0] = blank(size)
+        return self._rooms[0][:size]
+
+    def _encode(
+        self, block: memoryview, number: int, share: range, out: memoryview, stride: int
+    ) -> None:
+        code, seed = self._settings.code, self._settings.seed
+        encoder = BlockEncoder(
+            block, self.symbol_size, code, seed, stream=self.stream, number=number
+        )
+        recipe, place = self._recipe_for(block), ffi.from_buffer("uint8_t[]", out)
+        coded = range(recipe.coded)[share.start : share.stop]
+        if coded:
+            encoder._write_packets(recipe.first + coded.start, len(coded), place, stride)
+        if len(share) > len(coded):
+            doped = recipe.doped[max(0, share.start - recipe.coded) : share.stop - recipe.coded]
+            place += len(coded) * stride
+            native.check(lib.fc_encoder_answer(encoder._encoder, doped, len(doped), place, stride))
+
+    def _finish(self, batch: _Batch) -> PacketBatch:
+        for job in batch.jobs:
+            self._crew.result(job)
+        if room := batch.manifest_room:
+            self.manifest = self._manifest()
+            room[:] = self.manifest.to_bytes() * (len(room) // MANIFEST_SIZE)
+        return batch.packets

@@ -1,0 +1,100 @@
+"""What the file functions return and raise. docs/files.md explains each field."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class EncodeReport:
+    length: int
+    sha256: str
+    stream: int
+    blocks: int
+    packets: int
+    size: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DecodeReport:
+    length: int
+    sha256: str
+    stream: int
+    blocks: int
+    packets: int
+    dopings: int
+    duplicates: int
+    rejected: dict[str, int]
+    damaged_bytes: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DamageReport:
+    packets: int
+    lost: int
+    duplicated: int
+    reordered: int
+    corrupted: int
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Blocks `first` to `last` lack this many `symbols` in all."""
+
+    first: int
+    last: int
+    symbols: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FileInfo:
+    content: str
+    stream: int
+    length: int | None
+    sha256: str | None
+    blocks: int | None
+    code: str | None
+    k: int | None
+    symbol_size: int
+    seed: int | None
+    size: int
+    packets: int
+    rejected: dict[str, int]
+    damaged_bytes: int
+    other_streams: tuple[int, ...]
+    complete: bool
+    gaps: tuple[Gap, ...]
+
+
+class MissingData(Exception):
+    """The packets do not make the whole file. `request` is a request file for the rest."""
+
+    def __init__(self, gaps: tuple[Gap, ...], manifest_missing: bool, request: bytes) -> None:
+        super().__init__(describe_missing(gaps, manifest_missing) if request else "no packets came")
+        self.gaps, self.manifest_missing, self.request = gaps, manifest_missing, request
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MissingData, (self.gaps, self.manifest_missing, self.request)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def describe_missing(gaps: tuple[Gap, ...], manifest_missing: bool, shown: int = 20) -> str:
+    lines = []
+    if gaps:
+        symbols = sum(gap.symbols for gap in gaps)
+        blocks = sum(gap.last - gap.first + 1 for gap in gaps)
+        lines.append(f"{counted(symbols, 'symbol')} missing in {counted(blocks, 'block')}")
+    for gap in gaps[:shown]:
+        where = f"block {gap.first}" if gap.first == gap.last else f"blocks {gap.first}-{gap.last}"
+        lines.append(f"  {where}: {counted(gap.symbols, 'symbol')}")
+    if rest := gaps[shown:]:
+        symbols = sum(gap.symbols for gap in rest)
+        lines.append(f"  blocks {rest[0].first}-{rest[-1].last}: {symbols} more (see fcodec info)")
+    if manifest_missing:
+        lines.append(
+            "the manifest is missing, so the file's length and digest are unknown "
+            "and its end may be missing too"
+        )
+    return "\n".join(lines)

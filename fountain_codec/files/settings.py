@@ -1,0 +1,109 @@
+"""The encoder's options, and what follows from them: the geometry and the number of packets."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Real
+
+import numpy as np
+
+from ..wire import limits
+from ..wire.limits import PACKET_OVERHEAD, check_range
+
+MAX_BLOCK_SIZE = 2**30
+MAX_OVERHEAD = 100
+DEFAULT_K = 1000
+DEFAULT_SYMBOL_SIZE = 1280
+
+_SMALL_FILE_SYMBOL_SIZES = (1280, 640, 320, 160, 80, 40)
+_LARGEST_DEFAULT_BLOCK = 2**24
+# A large file has many blocks that can fail, and a small one has one.
+_LARGE_FAILURE, _SMALL_FAILURE = 1e-9, 1e-5
+_FEWEST_MANIFESTS = 12
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    overhead: float = 0.1
+    code: str = "guarded"
+    k: int | None = None
+    symbol_size: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        overhead: object = self.overhead
+        if not isinstance(overhead, Real) or not 0 <= self.overhead <= MAX_OVERHEAD:
+            raise ValueError(
+                f"overhead must be from 0 to {MAX_OVERHEAD} ({MAX_OVERHEAD:.0%}), not {overhead!r}"
+            )
+        object.__setattr__(self, "code", limits.check_code(self.code))
+        check_range("seed", self.seed, 0, limits.MAX_SEED)
+        if self.symbol_size is not None:
+            check_range("symbol_size", self.symbol_size, 1, limits.MAX_SYMBOL_SIZE)
+        if self.k is not None:
+            check_range(f"k for {self.code}", self.k, 1, limits.max_symbols(self.code))
+        if self.block_size > MAX_BLOCK_SIZE:
+            raise ValueError(
+                f"k * symbol_size must be at most {MAX_BLOCK_SIZE} bytes, not {self.block_size}"
+            )
+
+    @property
+    def payload_size(self) -> int:
+        return int(self.symbol_size or DEFAULT_SYMBOL_SIZE)
+
+    @property
+    def block_size(self) -> int:
+        k = self.k or min(DEFAULT_K, _LARGEST_DEFAULT_BLOCK // self.payload_size)
+        return int(k) * self.payload_size
+
+    @property
+    def manifests(self) -> int:
+        """Enough copies to outlast the highest loss that the data can."""
+        loss = max(self.overhead / (1 + self.overhead), 0.01)
+        return max(_FEWEST_MANIFESTS, math.ceil(math.log(_LARGE_FAILURE, loss)))
+
+    def fitted_to(self, length: int) -> "Settings":
+        """For a file below one block, the symbol size that gives the smallest output."""
+        if self.k or self.symbol_size or not 0 < length < self.block_size:
+            return self
+        choices = [(-(-length // size), size) for size in _SMALL_FILE_SYMBOL_SIZES]
+        _, k, size = min(
+            (packet_count(k, self.overhead) * (size + PACKET_OVERHEAD), k, size)
+            for k, size in choices
+            if k <= limits.MAX_SYSTEMATIC_SYMBOLS
+        )
+        return replace(self, k=k, symbol_size=size)
+
+
+@lru_cache(maxsize=64)
+def packet_count(k: int, overhead: float) -> int:
+    """Coded packets for a block. A small one gets more: its loss strays further from the mean."""
+    plain = k + math.ceil(round(k * overhead, 6))
+    if k >= DEFAULT_K:
+        return plain
+    most = packet_count(DEFAULT_K, overhead) - DEFAULT_K + k
+    loss = _survivable_loss(overhead)
+    counts = range(plain, most)
+    return plain + bisect_left(counts, True, key=lambda n: _failure(k, n, loss) <= _SMALL_FAILURE)
+
+
+@lru_cache(maxsize=16)
+def _survivable_loss(overhead: float) -> float:
+    """The independent loss that a large file survives with this overhead, to a thousandth."""
+    count = packet_count(DEFAULT_K, overhead)
+    too_high = bisect_left(
+        range(1000), True, key=lambda n: _failure(DEFAULT_K, count, n / 1000) > _LARGE_FAILURE
+    )
+    return max(0, too_high - 1) / 1000
+
+
+def _failure(k: int, count: int, loss: float) -> float:
+    """The chance that a block fails, if each packet beyond k halves it, as with random rows."""
+    if not loss:
+        return 0.5 ** (count - k)
+    lost = np.arange(count + 1)
+    log_ways = np.concatenate([[0], np.log((count - lost[:-1]) / lost[1:]).cumsum()])
+    log_chances = log_ways + lost * math.log(loss) + (count - lost) * math.log1p(-loss)
+    log_failures = -math.log(2) * np.maximum(0, count - lost - k)
+    return float(np.exp(np.maximum(log_chances + log_failures, -700)).sum())

@@ -1,0 +1,84 @@
+"""Keeps the packets of incomplete blocks: in a fixed amount of memory, and beyond that on disk."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..block.batch import PacketBatch, Positions
+from .batches import CHUNK_SIZE, blank, copy_packets, even_batch, joined
+from .scratch import Scratch
+
+MEMORY = 2**26  # holds the largest group that the packer interleaves, and the one before it
+_MAX_SLOTS = 2**18
+
+
+@dataclass(slots=True)
+class Pile:
+    """Where one block's packets are. Those on disk came first."""
+
+    extents: list[tuple[int, int]] = field(default_factory=list)  # offset and size on disk
+    places: list[Positions] = field(default_factory=list)  # offsets in memory
+
+    def copy(self) -> "Pile":
+        return Pile(self.extents.copy(), self.places.copy())
+
+
+class PacketStore:
+    """For packets of one size. Other threads may `read` a pile that is not spilled or released."""
+
+    def __init__(self, packet_size: int, folder: str | None) -> None:
+        self._size = packet_size
+        self.capacity = self.free = min(_MAX_SLOTS, MEMORY // packet_size)
+        self._memory = blank(self.capacity * packet_size)
+        # A stack, so that a file in good order keeps to the pages that it has already touched.
+        self._vacant = np.arange(self.capacity, dtype=np.int64)[::-1] * packet_size
+        self._disk = Scratch(folder)
+        self._disk_size = 0
+
+    def put(self, batch: PacketBatch) -> Positions:
+        """Copy in at most `free` packets, and return their places."""
+        assert len(batch) <= self.free
+        places = self._vacant[self.free - len(batch) : self.free][::-1].copy()
+        self.free -= len(batch)
+        copy_packets(batch, self._memory, places)
+        return places
+
+    def release(self, pile: Pile) -> None:
+        """Take back the pile's memory."""
+        if pile.places:
+            places = np.concatenate(pile.places)
+            self._vacant[self.free : self.free + len(places)] = places[::-1]
+            self.free += len(places)
+            pile.places.clear()
+
+    def spill(self, pile: Pile) -> None:
+        """Move the pile to disk."""
+        if not pile.places:
+            return
+        start = self._disk_size
+        for piece in joined(self._in_memory(pile)):
+            self._disk.write_at(piece, self._disk_size)
+            self._disk_size += len(piece)
+        pile.extents.append((start, self._disk_size - start))
+        self.release(pile)
+
+    def read(self, pile: Pile) -> Iterator[PacketBatch]:
+        """The packets in the order in which they came. Each batch is valid until the next."""
+        if pile.extents:
+            step = CHUNK_SIZE // self._size * self._size
+            buffer = blank(min(step, max(size for _, size in pile.extents)))
+            for start, size in pile.extents:
+                for done in range(0, size, step):
+                    piece = buffer[: min(step, size - done)]
+                    self._disk.read_at(piece, start + done)
+                    offsets = np.arange(0, len(piece), self._size, dtype=np.int64)
+                    yield even_batch(piece, offsets, self._size)
+        if pile.places:
+            yield self._in_memory(pile)
+
+    def close(self) -> None:
+        self._disk.close()
+
+    def _in_memory(self, pile: Pile) -> PacketBatch:
+        return even_batch(self._memory, np.concatenate(pile.places), self._size)

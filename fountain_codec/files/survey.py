@@ -1,0 +1,90 @@
+"""Describes a packet file."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..block.batch import PacketBatch
+from ..block.events import DopingRequest
+from ..wire.file_messages import FILE_REQUEST_KIND, MANIFEST_KIND
+from ..wire.limits import MAX_BLOCK_NUMBER
+from ..wire.packet import Kind
+from .assembler import Assembler
+from .batches import Scanner, kinds_of
+from .crew import check_threads
+from .inputs import Place, Progress, name_of, open_input
+from .jobs import nothing_usable, read_packets, read_request
+from .layout import symbols_in
+from .reports import FileInfo, Gap
+
+
+class _Tally:
+    """Passes batches on, counting kinds. Until a symbol comes, this may be a request file."""
+
+    def __init__(self, scanner: Scanner) -> None:
+        self._scanner = scanner
+        self.kinds = np.zeros(128, np.int64)
+        self.messages: list[PacketBatch] = []
+
+    @property
+    def has_symbols(self) -> bool:
+        return bool(self.kinds[Kind.CODED] or self.kinds[Kind.DOPED])
+
+    def __iter__(self) -> Iterator[PacketBatch]:
+        for batch in self._scanner:
+            kinds = kinds_of(batch)
+            self.kinds += np.bincount(kinds, minlength=len(self.kinds))
+            if not self.has_symbols:
+                is_message = np.isin(kinds, (Kind.REQUEST, MANIFEST_KIND, FILE_REQUEST_KIND))
+                self.messages.append(PacketBatch(set(batch[is_message])))
+            yield batch
+
+
+def inspect_file(
+    source: Place, *, stream: int | None = None, progress: Progress | None = None
+) -> FileInfo:
+    """Describe a packet, patch or request file. Every block is solved, to tell what is missing."""
+    with open_input(source) as file, Assembler(None, stream, check_threads(None)) as assembler:
+        scanner = Scanner(file, progress)
+        tally = _Tally(scanner)
+        read_packets(assembler, [tally])
+        packets, rejected = assembler.packets, dict(+assembler.rejected)
+        if tally.kinds[FILE_REQUEST_KIND] and not tally.has_symbols:
+            content, packets, rejected = "request", int(tally.kinds.sum()), {}
+            request = read_request(tally.messages, name_of(source))
+            dopings = map(DopingRequest.from_bytes, request.dopings)
+            gaps = [
+                Gap(each.block.number, each.block.number, len(each.indices)) for each in dopings
+            ]
+            gaps += [
+                Gap(first, last, symbols_in((first, last), request.manifest, request.whole.witness))
+                for first, last in request.whole.runs
+                if request.manifest or last < MAX_BLOCK_NUMBER
+            ]
+        elif not assembler.packets:
+            raise nothing_usable(assembler, [source], stream)
+        else:
+            content = (
+                "patch" if tally.kinds[Kind.DOPED] and not tally.kinds[Kind.CODED] else "packets"
+            )
+            found, request = assembler.shortfall()
+            gaps = list(found)
+    manifest, witness = request.manifest, request.whole.witness
+    return FileInfo(
+        content=content,
+        stream=request.whole.stream,
+        length=manifest.length if manifest else None,
+        sha256=manifest.digest.hex() if manifest else None,
+        blocks=manifest.blocks if manifest else None,
+        code=witness.code if witness else None,
+        k=symbols_in((0, 0), manifest, witness) or None,
+        symbol_size=request.whole.symbol_size,
+        seed=witness.seed if witness else None,
+        size=scanner.size,
+        packets=packets,
+        rejected=rejected,
+        damaged_bytes=scanner.skipped,
+        other_streams=tuple(sorted(assembler.intake.other_streams)),
+        complete=assembler.complete,
+        gaps=tuple(sorted(gaps, key=lambda gap: gap.first)),
+    )
