@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-GROUPS = ("generator", "rows", "packets", "parse", "decode", "doping", "files", "stream")
+GROUPS = ("generator", "rows", "packets", "parse", "decode", "doping", "files", "stream", "repair")
 
 Case = dict[str, Any]
 

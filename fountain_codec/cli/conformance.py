@@ -17,7 +17,7 @@ FAILURES_SHOWN = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s [-h] [--group NAME] [--timeout TIME] [-v] [-- PROGRAM [ARG ...]]"
+    parser.usage = "%(prog)s [options] [-- PROGRAM [ARG ...]]"
     parser.add_argument(
         "program",
         nargs="*",
@@ -32,6 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"run only this group, and fail if it is unsupported; may be repeated "
         f"({', '.join(runner.CHECKS)})",
+    )
+    parser.add_argument(
+        "--only",
+        default="",
+        metavar="TEXT",
+        help="run only the vectors with this text in their names, such as one that failed",
     )
     parser.add_argument(
         "--timeout",
@@ -51,12 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.timeout:
         raise UsageError("--timeout must be above zero")
-    groups = [group for group in runner.CHECKS if not args.group or group in args.group]
-    report = Report(args.verbose, needs_every_group=bool(args.group))
+    if not (selection := runner.select(args.group or runner.CHECKS, args.only)):
+        raise UsageError(f"--only: no vector has {args.only!r} in its name")
+    report = Report(args.verbose, needs_every_group=bool(args.group or args.only))
     if args.program:
         with closing(Program(args.program, args.timeout)) as program:
             try:
-                report.add(shlex.join(args.program), runner.run(program.exchange, groups))
+                report.add(shlex.join(args.program), runner.run(program.exchange, selection))
                 program.finish()
             except Breakdown as breakdown:
                 print(f"FAILED: the run ended early: {breakdown}")
@@ -65,7 +72,9 @@ def run(args: argparse.Namespace) -> int:
         # The best kernel goes last, and so is the one left in use.
         for kernel in reversed(native.kernels()):
             native.select_kernel(kernel)
-            report.add(f"fountain_codec, {kernel} kernel", runner.run(Product().exchange, groups))
+            report.add(
+                f"fountain_codec, {kernel} kernel", runner.run(Product().exchange, selection)
+            )
     return report.conclude()
 
 

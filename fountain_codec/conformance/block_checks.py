@@ -32,12 +32,12 @@ def check_rows(session: Session, case: Case) -> None:
             raise Mismatch(f"symbol {symbols[-1]} is not below k")
         else:
             numbers = [symbol.to_bytes(2, "big") for symbol in symbols]
-            compare_digest(numbers, expected["sha256"], "the row's symbols")
+            _compare_digest(numbers, expected["sha256"], "the row's symbols")
 
 
 def check_packets(session: Session, case: Case) -> None:
-    _start_encoder(session, case)
-    coded = [_coded(session, index) for index in case["indices"]]
+    start_encoder(session, case)
+    coded = [session.ok_bytes("packet", index) for index in case["indices"]]
     compare_packets(coded, case["coded"], "the coded symbols up to this one")
     answer = [to_bytes(word) for word in session.ok("answer", case["request"])]
     compare_packets(answer, case["answer"], "the doped symbols")
@@ -76,14 +76,14 @@ def check_doping(session: Session, case: Case) -> None:
     session.expect(["finish"], ["complete", data])
 
 
-def compare_digest(parts: Sequence[bytes], expected: str, what: str) -> None:
+def _compare_digest(parts: Sequence[bytes], expected: str, what: str) -> None:
     if sha256(b"".join(parts)).hexdigest() != expected:
         raise Mismatch(f"{what} do not have the SHA-256 that the vector gives")
 
 
 def compare_packets(packets: Sequence[bytes], expected: list[str] | Case, what: str) -> None:
     if isinstance(expected, dict):
-        compare_digest(packets, expected["sha256"], what)
+        _compare_digest(packets, expected["sha256"], what)
         return
     for number, (packet, wanted) in enumerate(zip(packets, expected, strict=False), 1):
         try:
@@ -98,28 +98,24 @@ def _data(case: Case) -> bytes:
     return source_data(case, case["block"]["length"])
 
 
-def _start_encoder(session: Session, case: Case) -> None:
+def start_encoder(session: Session, case: Case) -> None:
     settings = [case["block"][name] for name in _ENCODER_FIELDS]
     session.expect(["encoder", *settings, _data(case)], ["ok"])
 
 
-def _coded(session: Session, index: int) -> bytes:
-    return to_bytes(" ".join(session.ok("packet", index)))
-
-
 def _deliver(session: Session, case: Case) -> None:
     """Feeds a new decoder. The program's encoder makes the runs, and their digest proves them."""
-    _start_encoder(session, case)
+    start_encoder(session, case)
     runs: list[bytes] = []
     deliveries: list[tuple[bytes, str | None]] = []
     for item in case["received"]:
         if isinstance(item, dict):
             deliveries.append((bytes.fromhex(item["packet"]), item.get("reject")))
         else:
-            run = [_coded(session, index) for index in range(item[0], item[0] + item[1])]
+            run = [session.ok_bytes("packet", index) for index in range(item[0], item[0] + item[1])]
             runs += run
             deliveries += [(packet, None) for packet in run]
-    compare_digest(runs, case["runs_sha256"], "the coded symbols up to this one")
+    _compare_digest(runs, case["runs_sha256"], "the coded symbols up to this one")
     session.expect(["decoder", deliveries[0][0]], ["ok"])
     for packet, reason in deliveries:
         session.expect(["feed", packet], ["reject", reason] if reason else ["ok"])

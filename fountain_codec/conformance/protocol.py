@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 
 VERSION = 1
-_STATUSES = ("ok", "reject", "complete", "request", "corrupt", "missing", "error")
+_STATUSES = ("ok", "reject", "complete", "request", "corrupt", "error")
 
 Word = int | str | bytes
+Reply = list[Word]
 
 
 class Mismatch(Exception):
@@ -73,6 +74,13 @@ class Session:
         if words[0] != "ok":
             raise Mismatch(f"expected 'ok', got {brief(' '.join(words))}")
         return words[1:]
+
+    def ok_bytes(self, *command: Word) -> bytes:
+        """The one byte string after `ok`."""
+        words = self.ok(*command)
+        if len(words) != 1:
+            raise Mismatch(f"expected one byte string after 'ok', got {len(words)} words")
+        return to_bytes(words[0])
 
     def expect(self, command: Sequence[Word], reply: Sequence[Word]) -> None:
         compare(" ".join(self.ask(*command)), spell(reply))

@@ -1,9 +1,9 @@
 """Puts the groups of vectors to one implementation."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
-from . import block_checks, suite
+from . import block_checks, file_checks, repair_checks, stream_checks, suite
 from .protocol import VERSION, Breakdown, Mismatch, Session, brief
 
 CHECKS: dict[str, Callable[[Session, suite.Case], None]] = {
@@ -13,8 +13,13 @@ CHECKS: dict[str, Callable[[Session, suite.Case], None]] = {
     "parse": block_checks.check_parse,
     "decode": block_checks.check_decode,
     "doping": block_checks.check_doping,
+    "files": file_checks.check,
+    "stream": stream_checks.check,
+    "repair": repair_checks.check,
 }
-OPTIONAL = ("files", "stream")
+OPTIONAL = ("files", "stream", "repair")
+
+Selection = dict[str, list[suite.Case]]
 
 
 @dataclass
@@ -28,15 +33,24 @@ class Result:
     failures: list[str] = field(default_factory=list)
 
 
-def run(exchange: Callable[[str], str], groups: Sequence[str]) -> Iterator[Result]:
+def select(groups: Collection[str], text: str = "") -> Selection:
+    """The vectors of these groups that have `text` in their names, in the order of CHECKS."""
+    chosen = {
+        group: [case for case in suite.load(group) if text in case["name"]]
+        for group in CHECKS
+        if group in groups
+    }
+    return {group: cases for group, cases in chosen.items() if cases}
+
+
+def run(exchange: Callable[[str], str], selection: Selection) -> Iterator[Result]:
     """A result for each group. Raises Breakdown, after the result so far, if the program fails."""
     session = Session(exchange)
     try:
         supported = session.ok("hello", VERSION)
     except (Mismatch, Breakdown) as fault:
         raise Breakdown(f"at {brief(session.command)}: {fault}") from None
-    for group in groups:
-        cases = suite.load(group)
+    for group, cases in selection.items():
         result = Result(group, len(cases), group not in OPTIONAL or group in supported)
         for case in cases if result.is_supported else ():
             try:

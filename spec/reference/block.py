@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from bitarray.util import int2ba
+
 from . import codes, packets
 from .packets import CODED, DOPED, LIVE_SOURCE, Identity, Packet, crc32, require
 
@@ -80,9 +82,8 @@ class Decoder:
         symbols: list[int] = []
         for highest in range(self.identity.k):
             row, value = self.pivots[highest]
-            for symbol, known in enumerate(symbols):
-                if row >> symbol & 1:
-                    value ^= known
+            for symbol in int2ba(row, endian="little").search(1, 0, highest):
+                value ^= symbols[symbol]
             symbols.append(value)
         padded = b"".join(value.to_bytes(self.identity.symbol_size, "little") for value in symbols)
         return padded[: self.identity.length]

@@ -4,6 +4,7 @@ import sys
 
 from . import block, codes, files, keys, packets, stream
 from .generator import Generator
+from .service import Service
 
 
 def unhex(word: str) -> bytes:
@@ -20,6 +21,7 @@ Reply = list[object]
 class Driver:
     encoder: block.Encoder
     decoder: block.Decoder
+    service: Service
 
     def reply(self, line: str) -> str:
         command, *arguments = line.split()
@@ -31,7 +33,9 @@ class Driver:
 
     def on_hello(self, version: str) -> Reply:
         return (
-            ["ok", "files", "stream"] if version == "1" else ["error", "unknown protocol version"]
+            ["ok", "files", "stream", "repair"]
+            if version == "1"
+            else ["error", "unknown protocol version"]
         )
 
     def on_generator(self, seed: str, index: str, count: str) -> Reply:
@@ -108,9 +112,6 @@ class Driver:
     def on_proof(self, token: str, cookie: str) -> Reply:
         return ["ok", keys.hello_payload(token, unhex(cookie))]
 
-    def on_standing(self, key: str, name: str, now: str, hello: str) -> Reply:
-        return ["ok", keys.standing(unhex(key), [name], int(now), unhex(hello))]
-
     def on_seal(self, key: str, path: str, time: str, content: str) -> Reply:
         return ["ok", keys.seal(unhex(key), int(path), int(time, 16), unhex(content))]
 
@@ -123,6 +124,13 @@ class Driver:
             except packets.Rejected as rejection:
                 words.append(rejection)
         return words
+
+    def on_service(self, key: str, name: str, now: str) -> Reply:
+        self.service = Service(self.encoder, unhex(key), name, int(now))
+        return ["ok"]
+
+    def on_serve(self, client: str, datagram: str) -> Reply:
+        return ["ok", *self.service.serve(client, unhex(datagram))]
 
 
 def main() -> None:

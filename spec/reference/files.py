@@ -37,6 +37,11 @@ class Manifest:
     def blocks(self) -> range:
         return range(-(-self.length // self.block_size))
 
+    @property
+    def meaning(self) -> "Manifest":
+        """The same for manifests that agree."""
+        return replace(self, block_size=min(self.block_size, self.length))
+
     def block_length(self, number: int) -> int:
         """0 for a block that the file does not have."""
         return max(0, min(self.block_size, self.length - number * self.block_size))
@@ -186,11 +191,11 @@ def infer_manifest(original: bytes, witness: Identity) -> Manifest:
 def answer(original: bytes, request_file: bytes) -> bytes:
     """The patch file. Raises Rejected if the request file or the original must be refused."""
     found = list(find_packets(request_file))
-    manifests = {read_manifest(packet) for packet in found if packet.kind == MANIFEST}
+    manifests = [read_manifest(packet) for packet in found if packet.kind == MANIFEST]
     wishes = [read_file_request(packet) for packet in found if packet.kind == FILE_REQUEST]
     dopings = [packet for packet in found if packet.kind == REQUEST]
     witnesses = {witness for witness, _ in wishes}
-    require(len(witnesses) == 1 and len(manifests) <= 1, "request")
+    require(len(witnesses) == 1 and len({m.meaning for m in manifests}) <= 1, "request")
     [witness] = witnesses
     require(manifests or witness.code, "request")
     named = [packet.identity for packet in dopings]
@@ -198,7 +203,7 @@ def answer(original: bytes, request_file: bytes) -> bytes:
     labels |= {(manifest.stream, manifest.symbol_size) for manifest in manifests}
     require(len(labels) == 1 and not any(block.live for block in named), "request")
 
-    manifest = manifests.pop() if manifests else infer_manifest(original, witness)
+    manifest = manifests[0] if manifests else infer_manifest(original, witness)
     require(len(original) == manifest.length, "original")
 
     def encoder_of(block: Identity) -> Encoder:

@@ -27,9 +27,14 @@ def issue_token(token_key: bytes, expires: int, name: str) -> str:
     return TOKEN_PREFIX + urlsafe_b64encode(claims + secret).decode().rstrip("=")
 
 
-def hello_payload(token: str, cookie: bytes) -> bytes:
+def read_token(token: str) -> tuple[bytes, bytes]:
+    """The claims and the secret."""
     content = urlsafe_b64decode(token.removeprefix(TOKEN_PREFIX) + "==")
-    claims, secret = content[:-16], content[-16:]
+    return content[:-16], content[-16:]
+
+
+def hello_payload(token: str, cookie: bytes) -> bytes:
+    claims, secret = read_token(token)
     return cookie + claims + mac(secret, cookie)
 
 

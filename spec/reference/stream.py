@@ -73,7 +73,8 @@ class Sender:
     def block(self, datagrams: Sequence[bytes], parity: int, time: int) -> list[bytes]:
         symbols = frame(datagrams, self.symbol_size)
         k, size = len(symbols), max(map(len, symbols))
-        data = b"".join(symbol.ljust(size, b"\0") for symbol in symbols)
+        # The block stops at its last byte that is not zero, and the padding restores the rest.
+        data = b"".join(symbol.ljust(size, b"\0") for symbol in symbols).rstrip(b"\0")
         labels = {"live": 1, "stream": self.stream, "block": self.number, "seed": self.seed(time)}
         encoder = Encoder(data, symbol_size=size, code=self.code, **labels)
         if self.code == SYSTEMATIC:
@@ -128,7 +129,7 @@ def parse_message(data: bytes) -> Packet:
     if packet.kind in (REFUSAL, HEARTBEAT, END):
         require(packet.size == 0, "message")
     if packet.kind in (HEARTBEAT, END):
-        require(packet.live and packet.length <= packets.MAX_K, "message")
+        require((packet.live or packet.kind == END) and packet.length <= packets.MAX_K, "message")
     if packet.kind == WELCOME:
         require(packet.size == 16, "message")
     if packet.kind == HELLO and packet.size != 16:

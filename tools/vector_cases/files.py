@@ -201,6 +201,9 @@ def answers() -> Iterator[Case]:
     yield file.answer([file.wish(1, (2, LAST_BLOCK))], [2])
     file = File("answer from the last block as witness")
     yield file.answer([file.wish(2, (0, 1), (3, LAST_BLOCK))], [0, 1])
+    file = File("answer with manifests that differ only in a block size with no meaning", 19)
+    other = replace(file.manifest, block_size=19).packet()
+    yield file.answer([file.head, other, file.wish(0), file.doping(0, 2)], [])
     file = File("answer with 128 runs")
     yield file.answer([file.head, file.wish(0, *((n, n) for n in range(2, 130)))], [2])
 
@@ -215,6 +218,7 @@ def refusals() -> Iterator[Case]:
         "two streams": [head, wish, file.doping(0, 1, stream=1)],
         "two symbol sizes": [replace(manifest, symbol_size=4).packet(), wish],
         "two manifests": [head, replace(manifest, digest=bytes(32)).packet(), file.wish(0)],
+        "a live doping request": [head, wish, file.doping(0, 1, live=1)],
         "two witnesses": [head, wish, file.wish(2)],
         "a run that ends before it starts": [head, file.wish(0, (2, 1))],
         "runs that overlap": [head, file.wish(0, (1, 2), (2, 3))],

@@ -20,15 +20,13 @@ FIELDS = {
     "symbols": "unframe: the source symbols of one block, with null for a missing one.",
     "packets": "receive: what arrives of a broadcast, in order.",
     "datagrams": "unframe, receive: the datagrams delivered. send: those to send.",
-    "key": "token, standing: the token key. seal, open: the shared key.",
-    "class": "token: the name in the claims. standing: the service's one class beside best effort.",
+    "key": "token: the token key. seal, open: the shared key.",
+    "class": "token: the name in the claims.",
     "expires": "token: that claim.",
     "token": "token: the token's text.",
     "cookie": "token: a cookie.",
-    "hello": "token: the payload of a hello with that token and cookie. standing: the payload of a "
-    "hello whose cookie is valid.",
-    "now": "standing: Unix time in seconds. open: the receiver's clock in microseconds.",
-    "standing": "standing: what the welcome says.",
+    "hello": "token: the payload of a hello with that token and cookie.",
+    "now": "open: the receiver's clock, in microseconds.",
     "path": "seal, open: the path.",
     "time": "seal: that field.",
     "content": "seal: the datagram to seal.",
@@ -81,7 +79,7 @@ def messages() -> Iterator[Case]:
         valid[name_of_kind] = mark
         valid[f"{name_of_kind} after k=65535"] = replace(mark, length=65535)
         invalid[f"{name_of_kind} after k=65536"] = replace(mark, length=65536)
-        invalid[f"{name_of_kind} not live"] = replace(mark, live=0)
+        (valid if kind == END else invalid)[f"{name_of_kind} not live"] = replace(mark, live=0)
         invalid[f"{name_of_kind} with a payload"] = replace(mark, payload=b"\0")
     entries = [(name, packet.build(), None) for name, packet in valid.items()]
     damaged = (
@@ -140,6 +138,7 @@ def broadcast(
     """Three blocks, each without the packets at the positions in `lost`."""
     sizes = [(9, 0, 30, 5), (3,), (14, 14, 1)]
     blocks = [[noise(f"{name} {b} {n}", n) for n in block] for b, block in enumerate(sizes)]
+    blocks[2].append(b"a\0\0")  # so that the block's length stops inside this datagram
     arrived: list[bytes] = []
     for step, datagrams in enumerate(blocks):
         sent = sender.block(datagrams, parity, time + 10 * step)
@@ -172,27 +171,6 @@ def tokens() -> Iterator[Case]:
         hello = keys.hello_payload(token, COOKIE).hex()
         fields = {"class": name, "expires": expires, "token": token, "cookie": COOKIE.hex()}
         yield case("token", name, key=key.hex(), **fields, hello=hello)
-
-    def hello_of(key: bytes, expires: int, name: str = "gold") -> bytes:
-        return keys.hello_payload(keys.issue_token(key, expires, name), COOKIE)
-
-    good = hello_of(KEY, NOW + 1)
-    hellos = {
-        "no token": COOKIE,
-        "the last valid second": good,
-        "expires beyond 32 bits": hello_of(KEY, 2**32 + 5),
-        "just expired": hello_of(KEY, NOW),
-        "another key": hello_of(KEY[::-1], NOW + 1),
-        "another key and expired": hello_of(KEY[::-1], 1),
-        "another class": hello_of(KEY, NOW + 1, "silver"),
-        "another cookie": bytes(16) + good[16:],
-        "a later expiry": good[:16] + b"\1" + good[17:],
-        "a wrong last byte": good[:-1] + bytes([good[-1] ^ 1]),
-    }
-    for name, payload in hellos.items():
-        standing = keys.standing(KEY, ["gold"], NOW, payload)
-        fields = {"class": "gold", "now": NOW, "hello": payload.hex(), "standing": standing}
-        yield case("standing", name, key=KEY.hex(), **fields)
 
 
 def seals() -> Iterator[Case]:

@@ -1,0 +1,88 @@
+"""This codec's replies in the `stream` group."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from ..block.events import PacketRejected
+from ..stream import Datagram, Opener, Sealer, StreamDecoder, StreamEncoder, StreamEnded, tokens
+from ..wire import messages
+from ..wire.envelope import PATHS
+from ..wire.framing import Reassembler
+from ..wire.packet import InvalidPacket
+from .product_block import header_words
+from .protocol import Reply, to_bytes
+
+_PATH_NAMES = {str(number): name for name, number in PATHS.items()}
+
+
+@dataclass(frozen=True)
+class Reception:
+    datagrams: list[bytes]
+    reasons: list[str]
+    has_ended: bool
+
+
+def receive(packets: Iterable[bytes]) -> Reception:
+    decoder = StreamDecoder()
+    events = [event for packet in packets for event in decoder.feed(packet, 0.0)]
+    events += decoder.tick(0.1)  # past the allowance for reordering, and before any deadline
+    return Reception(
+        datagrams=[event.data for event in events if isinstance(event, Datagram)],
+        reasons=[event.reason for event in events if isinstance(event, PacketRejected)],
+        has_ended=any(isinstance(event, StreamEnded) for event in events),
+    )
+
+
+def _message(packet: str) -> Reply:
+    try:
+        return ["ok", *header_words(messages.parse(to_bytes(packet)))]
+    except InvalidPacket as invalid:
+        return ["reject", invalid.reason]
+
+
+def _unframe(*symbols: str) -> Reply:
+    reassembler = Reassembler()
+    reply: Reply = ["ok"]
+    for symbol in symbols:
+        if symbol == "lost":
+            reassembler.reset()
+        else:
+            reply += reassembler.read(to_bytes(symbol))
+    return reply
+
+
+def _send(*datagrams: str) -> Reply:
+    encoder = StreamEncoder()
+    packets = [packet for word in datagrams for packet in encoder.feed(to_bytes(word), 0.0)]
+    return ["ok", *packets, *encoder.finish(0.0)]
+
+
+def _token(key: str, expires: str, name: str) -> Reply:
+    return ["ok", tokens.issue_token(to_bytes(key), name, int(expires)).encode()]
+
+
+def _proof(token: str, cookie: str) -> Reply:
+    return ["ok", to_bytes(cookie) + tokens.prove(tokens.read_token(token), to_bytes(cookie))]
+
+
+def _seal(key: str, path: str, time: str, content: str) -> Reply:
+    seconds = (int(time, 16) + 0.5) / 1e6  # mid-microsecond, so that rounding cannot move it
+    return ["ok", Sealer(to_bytes(key), _PATH_NAMES[path]).seal(to_bytes(content), seconds)]
+
+
+def _open(key: str, path: str, now: str, *datagrams: str) -> Reply:
+    opener = Opener(to_bytes(key), _PATH_NAMES[path])
+    outcomes = [opener.open(to_bytes(word), int(now, 16) / 1e6) for word in datagrams]
+    return ["ok", *(o.reason if isinstance(o, PacketRejected) else o for o in outcomes)]
+
+
+COMMANDS: dict[str, Callable[..., Reply]] = {
+    "message": _message,
+    "unframe": _unframe,
+    "send": _send,
+    "receive": lambda *packets: ["ok", *receive(map(to_bytes, packets)).datagrams],
+    "token": _token,
+    "proof": _proof,
+    "seal": _seal,
+    "open": _open,
+}

@@ -1,0 +1,69 @@
+"""The dialogue for each vector of the `stream` group."""
+
+from . import product_stream
+from .protocol import Mismatch, Session, to_bytes
+from .suite import Case
+
+
+def check(session: Session, case: Case) -> None:
+    _TESTS[case["test"]](session, case)
+
+
+def _expand(value: str | tuple[str, int]) -> bytes:
+    start, filling = (value, 0) if isinstance(value, str) else value
+    return bytes.fromhex(start) + b"\x55" * filling
+
+
+def _message(session: Session, case: Case) -> None:
+    reply = ["reject", case["reject"]] if "reject" in case else ["ok", *case["header"]]
+    session.expect(["message", case["packet"]], reply)
+
+
+def _unframe(session: Session, case: Case) -> None:
+    symbols: list[str | bytes] = ["lost" if s is None else _expand(s) for s in case["symbols"]]
+    session.expect(["unframe", *symbols], ["ok", *map(_expand, case["datagrams"])])
+
+
+def _send(session: Session, case: Case) -> None:
+    datagrams = [_expand(datagram) for datagram in case["datagrams"]]
+    packets = [to_bytes(word) for word in session.ok("send", *datagrams)]
+    reception = product_stream.receive(packets)
+    if reception.reasons:
+        raise Mismatch(f"a receiver rejects a packet with reason {reception.reasons[0]!r}")
+    if reception.datagrams != datagrams:
+        sizes = [len(datagram) for datagram in reception.datagrams]
+        raise Mismatch(f"a receiver delivers other datagrams, of sizes {sizes[:20]}")
+    if not reception.has_ended:
+        raise Mismatch("the broadcast has no end of stream")
+
+
+def _receive(session: Session, case: Case) -> None:
+    session.expect(["receive", *case["packets"]], ["ok", *map(_expand, case["datagrams"])])
+
+
+def _token(session: Session, case: Case) -> None:
+    command = ["token", case["key"], case["expires"], case["class"]]
+    session.expect(command, ["ok", case["token"].encode()])
+    session.expect(["proof", case["token"], case["cookie"]], ["ok", case["hello"]])
+
+
+def _seal(session: Session, case: Case) -> None:
+    command = ["seal", case["key"], case["path"], f"{case['time']:016x}", _expand(case["content"])]
+    session.expect(command, ["ok", case["sealed"]])
+
+
+def _open(session: Session, case: Case) -> None:
+    command = ["open", case["key"], case["path"], f"{case['now']:016x}"]
+    outcomes = [outcome or "-" for outcome in case["opened"]]
+    session.expect([*command, *map(_expand, case["sealed"])], ["ok", *outcomes])
+
+
+_TESTS = {
+    "message": _message,
+    "unframe": _unframe,
+    "send": _send,
+    "receive": _receive,
+    "token": _token,
+    "seal": _seal,
+    "open": _open,
+}
