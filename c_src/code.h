@@ -6,15 +6,16 @@
 
 typedef struct fc_code {
     uint32_t id, k, p, seed;
-    uint32_t heavy, heavy_degree;          /* guarded: H, and a heavy row's least degree */
+    uint32_t side;  /* q, the side of the grid; 0 without one */
+    uint32_t lines; /* 2q; k where each symbol is a line of its own; 0 without heavy rows */
+    uint32_t heavy; /* guarded: H */
     uint32_t spike, spike_weight, tau_sum; /* robust: M, tau(M) and S */
 } fc_code;
 
 typedef enum fc_shape {
     FC_SHAPE_SOURCE, /* one source symbol, by definition and not by chance */
     FC_SHAPE_LIGHT,  /* a list of symbols */
-    FC_SHAPE_HEAVY,  /* a list too long to be of use in peeling */
-    FC_SHAPE_BITMAP  /* about half of all symbols: read it with fc_row_word */
+    FC_SHAPE_HEAVY   /* the sum of such a list, which may be empty, and of about half the lines */
 } fc_shape;
 
 /* A row whose size is known, and whose symbols are still to be drawn. */
@@ -38,8 +39,25 @@ void fc_row_start(fc_row *row, const fc_code *code, uint32_t index);
  * `marks` is k zero bytes, and is left so. */
 uint32_t fc_row_list(const fc_row *row, const fc_code *code, uint16_t *list, uint8_t *marks);
 
-/* Symbols 64 * word to 64 * word + 63 of a bitmap row. */
-uint64_t fc_row_word(const fc_code *code, uint32_t index, uint32_t word);
+/* Whether a heavy row takes each of the lines 64 * word to 64 * word + 63. */
+uint64_t fc_row_lines(const fc_code *code, uint32_t index, uint32_t word);
+
+/* Whether those lines, taken together, hold a symbol. */
+int fc_row_lines_hold(const fc_code *code, uint32_t index, uint32_t symbol);
+
+/* The symbols on each line of the grid. Line n is symbols[starts[n]] to symbols[starts[n + 1] - 1]. */
+typedef struct fc_grid {
+    uint32_t *starts;
+    uint16_t *symbols;
+} fc_grid;
+
+void fc_grid_lay_out(fc_grid *grid, fc_arena *arena, const fc_code *code);
+
+/* Leaves out the symbols from `end` on. */
+void fc_grid_fill(const fc_grid *grid, const fc_code *code, uint32_t end);
+
+/* The second line that a symbol is on. The first is symbol % q. */
+uint32_t fc_grid_second_line(const fc_code *code, uint32_t symbol);
 
 #define FC_GAMMA 0x9E3779B97F4A7C15u
 

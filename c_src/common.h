@@ -8,10 +8,12 @@
 #define FC_INLINE inline __attribute__((always_inline))
 #define FC_UNROLL _Pragma("GCC unroll 16")
 #define FC_PREFETCH(address) __builtin_prefetch(address)
+#define FC_OPAQUE(variable) __asm__("" : "+r"(variable))
 #else
 #define FC_INLINE inline
 #define FC_UNROLL
 #define FC_PREFETCH(address) ((void)(address))
+#define FC_OPAQUE(variable) ((void)0)
 #endif
 
 #define FC_CACHE_LINE 64u

@@ -108,7 +108,7 @@ static fc_status finish_if_solved(fc_decoder *d)
     if (fc_solver_missing(&d->solver))
         return FC_OK;
     fc_substitute(&d->solver, &d->payloads);
-    if (fc_block_checksum(d->solver.kernel, d->payloads.out, d->block.length) != d->block.checksum) {
+    if (~d->solver.kernel->crc32(UINT32_MAX, d->payloads.out, d->block.length, NULL) != d->block.checksum) {
         start_over(d);
         return FC_ERROR_CORRUPT;
     }

@@ -55,30 +55,26 @@ static uint32_t first_bit(const uint64_t *set, uint32_t words)
 static void propagate_terms(fc_solver *s)
 {
     memset(s->terms, 0, (size_t)s->code.k * s->words * sizeof *s->terms);
-    memset(s->carriers, 0, fc_words(s->code.k) * sizeof *s->carriers);
-    for (uint32_t position = 0; position < s->tracked; position++) {
-        const uint32_t symbol = s->tracked_symbols[position];
-        fc_terms(s, symbol)[position / 64] = fc_bit(position);
-        s->carriers[symbol / 64] |= fc_bit(symbol);
-    }
+    for (uint32_t position = 0; position < s->tracked; position++)
+        fc_terms(s, s->tracked_symbols[position])[position / 64] = fc_bit(position);
     for (uint32_t n = 0; s->tracked && n < s->peeled; n++) {
         const uint32_t symbol = s->order[n];
         const fc_held_row *row = &s->rows[s->links[symbol]];
         if (row->count > 1)
             sum_terms(s, fc_terms(s, symbol), fc_list(s, row) + 1, row->count - 1u);
     }
+    for (uint32_t line = 0; line < 2 * s->code.side; line++)
+        sum_terms(s, fc_terms(s, s->code.k + line), s->grid.symbols + s->grid.starts[line],
+                  s->grid.starts[line + 1] - s->grid.starts[line]);
 }
 
 static void load_row(const fc_solver *s, uint64_t *work, const fc_held_row *row)
 {
     memset(work, 0, 2 * s->words * sizeof *work);
-    if (row->shape != FC_SHAPE_BITMAP) {
-        sum_terms(s, work, fc_list(s, row), row->count);
-        return;
-    }
-    for (uint32_t word = 0; word < fc_words(s->code.k); word++)
-        add_rows(s, work, fc_terms(s, 64 * word), s->words,
-                 fc_row_word(&s->code, row->index, word) & s->carriers[word]);
+    sum_terms(s, work, fc_list(s, row), row->count);
+    for (uint32_t word = 0; row->shape == FC_SHAPE_HEAVY && word < fc_words(s->code.lines); word++)
+        add_rows(s, work, fc_terms(s, fc_first_line(s) + 64 * word), s->words,
+                 fc_row_lines(&s->code, row->index, word));
 }
 
 /* Clears the pivots from a row, and returns the first position left in it. */
@@ -133,7 +129,7 @@ static int eliminate(fc_solver *s, uint32_t id)
 /* The state of a row's only symbol, or FC_OPEN if it has several. */
 static uint8_t lone_state(const fc_solver *s, const fc_held_row *row)
 {
-    return row->count == 1 ? s->states[fc_list(s, row)[0]] : FC_OPEN;
+    return row->count == 1 && row->shape != FC_SHAPE_HEAVY ? s->states[fc_list(s, row)[0]] : FC_OPEN;
 }
 
 static int give(fc_solver *s, uint32_t id)

@@ -15,7 +15,16 @@ typedef void fc_xor_mask_fn(uint8_t *out, const uint8_t *first, const uint8_t *b
 /* The CRCs work on the bare register, with no initial or final XOR. CRC-32C also copies the bytes
  * if `copy` is not NULL. */
 typedef uint32_t fc_crc32c_fn(uint32_t crc, const uint8_t *bytes, size_t size, uint8_t *copy);
-typedef uint32_t fc_crc32_fn(uint32_t crc, const uint8_t *bytes, size_t size);
+
+/* The CRC-32C, from a zero register, of each of the first `count` symbols. */
+typedef struct fc_symbol_crcs {
+    uint32_t *crcs;
+    size_t count, symbol_size;
+} fc_symbol_crcs;
+
+/* CRC-32 also fills in `symbols`, if that is not NULL, in the same pass over the bytes. */
+typedef uint32_t fc_crc32_fn(uint32_t crc, const uint8_t *bytes, size_t size,
+                             const fc_symbol_crcs *symbols);
 
 typedef struct fc_kernel {
     const char *name;

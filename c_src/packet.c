@@ -38,21 +38,13 @@ fc_status fc_block_check(const fc_block *block)
     return FC_OK;
 }
 
-uint32_t fc_block_checksum(const fc_kernel *kernel, const uint8_t *data, size_t length)
-{
-    return ~kernel->crc32(UINT32_MAX, data, length);
-}
-
-fc_status fc_block_init(fc_block *block, const void *data, size_t length, uint16_t symbol_size,
-                        uint8_t code)
+fc_status fc_block_init(fc_block *block, size_t length, uint16_t symbol_size, uint8_t code)
 {
     fc_status status;
     *block = (fc_block){.length = (uint32_t)length, .symbol_size = symbol_size, .code = code};
     status = block->length == length ? fc_block_check(block) : FC_ERROR_GEOMETRY;
-    if (status == FC_OK) {
+    if (status == FC_OK)
         block->permanent = (uint8_t)fc_code_usual_permanent(code, fc_block_symbols(block));
-        block->checksum = fc_block_checksum(fc_kernel_get(), data, length);
-    }
     return status;
 }
 

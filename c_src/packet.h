@@ -28,8 +28,6 @@ static FC_INLINE void fc_put(uint8_t *bytes, size_t size, uint32_t value)
 /* FC_OK, FC_ERROR_CODE or FC_ERROR_GEOMETRY. */
 fc_status fc_block_check(const fc_block *block);
 
-uint32_t fc_block_checksum(const fc_kernel *kernel, const uint8_t *data, size_t length);
-
 void fc_header_write(uint8_t *out, const fc_block *block, uint32_t kind, uint32_t index,
                      uint32_t payload_size);
 

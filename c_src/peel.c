@@ -112,7 +112,7 @@ void fc_peel_add(fc_solver *s, uint32_t id)
 {
     fc_held_row *row = &s->rows[id];
     row->cursor = row->open = 0;
-    if (row->shape == FC_SHAPE_HEAVY || row->shape == FC_SHAPE_BITMAP)
+    if (row->shape == FC_SHAPE_HEAVY)
         return;
     while (row->open < FC_WATCHES && rewatch(s, row, watch_name(id, row->open)))
         row->open++;
@@ -158,11 +158,11 @@ static const fc_held_row *find_stuck_row(const fc_solver *s, uint32_t *first)
     return best;
 }
 
-static int in_a_bitmap_row(const fc_solver *s, uint32_t symbol)
+static int in_a_heavy_row(const fc_solver *s, uint32_t symbol)
 {
     for (const fc_held_row *row = s->rows; row < s->rows + s->options.capacity; row++)
-        if (row->role != FC_UNUSED && row->shape == FC_SHAPE_BITMAP &&
-            fc_row_word(&s->code, row->index, symbol / 64) & fc_bit(symbol))
+        if (row->role != FC_UNUSED && row->shape == FC_SHAPE_HEAVY &&
+            fc_row_lines_hold(&s->code, row->index, symbol))
             return 1;
     return 0;
 }
@@ -170,18 +170,18 @@ static int in_a_bitmap_row(const fc_solver *s, uint32_t symbol)
 static uint32_t count_uncovered(const fc_solver *s)
 {
     uint8_t *marks = s->marks;
-    uint32_t uncovered = 0, bitmaps = 0;
+    uint32_t uncovered = 0, heavy = 0;
     for (const fc_held_row *row = s->rows; row < s->rows + s->options.capacity; row++) {
         if (row->role != FC_UNUSED) {
             const uint16_t *list = fc_list(s, row);
-            bitmaps += row->shape == FC_SHAPE_BITMAP;
+            heavy += row->shape == FC_SHAPE_HEAVY;
             for (const uint16_t *end = list + row->count; list < end; list++)
                 marks[*list] = 1;
         }
     }
     for (uint32_t n = s->permanent; n < s->inactive; n++) {
         const uint32_t symbol = fc_inactive_symbol(s, n);
-        uncovered += !marks[symbol] && !(bitmaps && in_a_bitmap_row(s, symbol));
+        uncovered += !marks[symbol] && !(heavy && in_a_heavy_row(s, symbol));
     }
     memset(marks, 0, s->code.k);
     return uncovered;

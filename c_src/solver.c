@@ -27,12 +27,12 @@ void fc_solver_lay_out(fc_solver *s, fc_arena *arena, const fc_block *block,
     s->links = fc_arena_take(arena, k, sizeof *s->links);
     s->order = fc_arena_take(arena, k, sizeof *s->order);
     s->pairs = fc_arena_take(arena, capacity, sizeof *s->pairs);
-    s->carriers = fc_arena_take(arena, fc_words(k), sizeof *s->carriers);
+    fc_grid_lay_out(&s->grid, arena, &s->code);
     s->pivots = fc_arena_take(arena, words, sizeof *s->pivots);
     s->dense_rows = fc_arena_take(arena, s->width, sizeof *s->dense_rows);
     s->tracked_symbols = fc_arena_take(arena, s->width, sizeof *s->tracked_symbols);
     s->lists = fc_arena_take(arena, s->list_room, sizeof *s->lists);
-    s->terms = fc_arena_take(arena, k, words * sizeof *s->terms);
+    s->terms = fc_arena_take(arena, k + 2 * s->code.side, words * sizeof *s->terms);
     s->matrix = fc_arena_take(arena, s->width + 1, 2 * words * sizeof *s->matrix);
 }
 
@@ -47,6 +47,7 @@ void fc_solver_reset(fc_solver *s)
 {
     memset(s->rows, 0, s->options.capacity * sizeof *s->rows);
     memset(s->marks, 0, s->code.k);
+    fc_grid_fill(&s->grid, &s->code, s->code.k);
     s->held = 0;
     s->backoff = 1;
     /* Parity starts in the spare slots, so that source symbols find their own places free. */
@@ -77,7 +78,7 @@ static void store(fc_solver *s, uint32_t id, uint32_t index, const fc_row *drawn
     if (drawn->shape == FC_SHAPE_SOURCE) {
         s->lists[id] = (uint16_t)index;
         row->count = row->peelable = 1;
-    } else if (drawn->shape != FC_SHAPE_BITMAP) {
+    } else if (drawn->most) {
         row->start = s->list_end;
         row->count = (uint16_t)fc_row_list(drawn, &s->code, fc_list(s, row), s->marks);
         row->peelable = s->permanent ? (uint16_t)drawn->degree : row->count;

@@ -65,6 +65,7 @@ typedef struct fc_solver {
     fc_held_row *rows;
     uint16_t *lists; /* one entry for each slot, for source rows; then the other rows' lists */
     uint8_t *marks;
+    fc_grid grid;
     uint32_t held, free_slot, list_end, list_garbage;
 
     /* Peeling. */
@@ -74,9 +75,8 @@ typedef struct fc_solver {
     uint32_t *pairs; /* rows that had two open symbols when last seen */
     uint32_t peeled, inactive, pair_count, ripple, uncovered;
 
-    /* The dense system. Each array has one entry or bit for each tracked symbol, but the first two. */
-    uint64_t *terms;    /* for each symbol, the tracked symbols that its value depends on */
-    uint64_t *carriers; /* bit for each symbol: it has terms */
+    /* The dense system. But for `terms`, each array has an entry or a bit for each position. */
+    uint64_t *terms;    /* for each symbol, then each line of the grid: the positions it depends on */
     uint64_t *matrix;   /* reduced row with this pivot, then the set of dense rows it is a sum of */
     uint64_t *pivots;
     uint32_t *dense_rows;
@@ -104,6 +104,9 @@ static inline uint64_t *fc_terms(const fc_solver *s, uint32_t symbol)
 {
     return s->terms + (size_t)symbol * s->words;
 }
+
+/* Where the lines start, in an array that has the symbols and then the grid's lines. */
+static inline uint32_t fc_first_line(const fc_solver *s) { return s->code.side ? s->code.k : 0; }
 
 static inline uint64_t *fc_matrix_row(const fc_solver *s, uint32_t position)
 {

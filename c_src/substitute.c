@@ -11,7 +11,6 @@
 #include "solver.h"
 
 #define LOOK_AHEAD 6 /* rows between the prefetch of a payload and its use */
-#define TILE_BYTES 320u
 
 enum { /* how a peeled symbol is corrected */
     ROUTE_NONE,  /* it depends on no tracked symbol */
@@ -24,7 +23,7 @@ typedef struct stripe {
     const uint8_t *slots; /* this stripe of slot 0 */
     size_t slot_size;
     size_t size, pitch; /* bytes in use, and between the rows of the scratch area */
-    uint8_t *symbols;   /* k rows */
+    uint8_t *symbols;   /* k rows, then the lines of the grid */
     uint8_t *sums;      /* for each dense row, its right-hand side */
     uint8_t *solved;    /* the tracked symbols, by position */
 } stripe;
@@ -35,7 +34,7 @@ uint32_t fc_substitute_scratch(const fc_solver *s, uint32_t stripe_size, uint32_
     /* Room for a usual dense system. A larger one makes the stripes narrower, down to one byte. */
     const uint32_t k = s->code.k, usual = fc_min(s->width, 3 * fc_isqrt(k) + 16);
     *each = fc_min(stripe_size, (symbol_size + 31) & ~31u);
-    return k + 2 * (*each < 4 ? s->width : usual);
+    return k + 2 * s->code.side + 2 * (*each < 4 ? s->width : usual);
 }
 
 static uint32_t count_set(const uint64_t *set, uint32_t words)
@@ -122,41 +121,25 @@ static const fc_held_row *dense_row(const fc_solver *s, uint32_t position)
     return fc_test(s->pivots, position) ? &s->rows[s->dense_rows[position]] : NULL;
 }
 
-static uint64_t untracked_word(const fc_solver *s, const fc_held_row *row, uint32_t word)
-{
-    return fc_row_word(&s->code, row->index, word) & ~s->carriers[word];
-}
-
-/* Every bitmap row takes half of a tile of 64 symbols while it is in the first-level cache. */
-static void add_bitmap_rows(const stripe *w, size_t at, size_t size)
-{
-    const fc_solver *s = w->solver;
-    for (uint32_t word = 0; word < fc_words(s->code.k); word++) {
-        for (uint32_t position = 0; position < s->tracked; position++) {
-            const fc_held_row *row = dense_row(s, position);
-            uint8_t *sum = w->sums + position * w->pitch + at;
-            if (row && row->shape == FC_SHAPE_BITMAP)
-                s->kernel->xor_mask(sum, sum, w->symbols + 64 * word * w->pitch + at, w->pitch, size,
-                                    untracked_word(s, row, word));
-        }
-    }
-}
-
 static void dense_pass(const stripe *w, int skip_permanent)
 {
     const fc_solver *s = w->solver;
-    int bitmaps = 0;
+    uint8_t *lines = w->symbols + fc_first_line(s) * w->pitch;
+    for (uint32_t line = 0; line < 2 * s->code.side; line++)
+        s->kernel->xor_list(lines + line * w->pitch, NULL, w->symbols, w->pitch, w->size,
+                            s->grid.symbols + s->grid.starts[line],
+                            s->grid.starts[line + 1] - s->grid.starts[line]);
     for (uint32_t position = 0; position < s->tracked; position++) {
         const fc_held_row *row = dense_row(s, position);
+        uint8_t *sum = w->sums + position * w->pitch;
         if (!row)
             continue;
-        bitmaps |= row->shape == FC_SHAPE_BITMAP;
-        s->kernel->xor_list(w->sums + position * w->pitch, payload(w, s->dense_rows[position]),
-                            w->symbols, w->pitch, w->size, fc_list(s, row),
-                            first_pass_count(row, skip_permanent));
+        s->kernel->xor_list(sum, payload(w, s->dense_rows[position]), w->symbols, w->pitch, w->size,
+                            fc_list(s, row), first_pass_count(row, skip_permanent));
+        for (uint32_t word = 0; row->shape == FC_SHAPE_HEAVY && word < fc_words(s->code.lines); word++)
+            s->kernel->xor_mask(sum, sum, lines + 64 * word * w->pitch, w->pitch, w->size,
+                                fc_row_lines(&s->code, row->index, word));
     }
-    for (size_t at = 0; bitmaps && at < w->size; at += TILE_BYTES)
-        add_bitmap_rows(w, at, fc_min(TILE_BYTES, (uint32_t)(w->size - at)));
     memset(w->solved, 0, s->tracked * w->pitch);
     for (uint32_t position = 0; position < s->tracked; position++) {
         uint8_t *value = w->solved + position * w->pitch;
@@ -202,13 +185,13 @@ void fc_substitute(fc_solver *s, const fc_payloads *p)
         return;
 
     choose_routes(s);
-    w.pitch = p->scratch_size / (k + 2 * s->tracked);
+    w.pitch = p->scratch_size / (k + 2 * s->code.side + 2 * s->tracked);
     if (w.pitch >= p->symbol_size)
         w.pitch = fc_min((uint32_t)w.pitch, (p->symbol_size + 31) & ~31u);
     else
         for (size_t unit = 8; unit <= FC_CACHE_LINE && unit <= w.pitch; unit *= 2)
             w.pitch -= w.pitch % unit;
-    w.sums = w.symbols + k * w.pitch;
+    w.sums = w.symbols + (k + 2 * s->code.side) * w.pitch;
     w.solved = w.sums + s->tracked * w.pitch;
     for (size_t at = 0; at < p->symbol_size; at += w.size) {
         w.slots = p->slots + at;
@@ -227,7 +210,7 @@ void fc_substitute(fc_solver *s, const fc_payloads *p)
 uint32_t fc_substitute_cost(fc_solver *s)
 {
     const int skip_permanent = all_permanent_tracked(s);
-    uint32_t cost = s->rank ? choose_routes(s) : 0;
+    uint32_t cost = s->rank ? choose_routes(s) + s->grid.starts[2 * s->code.side] : 0;
     for (uint32_t n = 0; n < s->peeled; n++)
         cost += first_pass_count(&s->rows[s->links[s->order[n]]], skip_permanent) - 1;
     for (uint32_t position = 0; position < s->tracked; position++) {
@@ -236,8 +219,8 @@ uint32_t fc_substitute_cost(fc_solver *s)
             continue;
         cost += first_pass_count(row, skip_permanent);
         cost += count_set(fc_matrix_row(s, position) + s->words, s->words);
-        for (uint32_t word = 0; row->shape == FC_SHAPE_BITMAP && word < fc_words(s->code.k); word++)
-            cost += fc_count_bits(untracked_word(s, row, word));
+        for (uint32_t word = 0; row->shape == FC_SHAPE_HEAVY && word < fc_words(s->code.lines); word++)
+            cost += fc_count_bits(fc_row_lines(&s->code, row->index, word));
     }
     return cost;
 }

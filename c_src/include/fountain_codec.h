@@ -76,10 +76,9 @@ typedef struct fc_block {
     uint8_t live;
 } fc_block;
 
-/* Describes `data`, with the code's usual `permanent`. The caller may then set `stream`, `number`,
- * `seed`, `permanent` and `live`. */
-FC_API fc_status fc_block_init(fc_block *block, const void *data, size_t length,
-                               uint16_t symbol_size, uint8_t code);
+/* Describes a block to be encoded, with the code's usual `permanent`. The caller may then set
+ * `stream`, `number`, `seed`, `permanent` and `live`. */
+FC_API fc_status fc_block_init(fc_block *block, size_t length, uint16_t symbol_size, uint8_t code);
 
 /* k, the number of source symbols; 0 if the symbol size is not known. */
 FC_API uint32_t fc_block_symbols(const fc_block *block);
@@ -112,9 +111,10 @@ typedef struct fc_encoder fc_encoder;
 
 FC_API fc_status fc_encoder_size(const fc_block *block, size_t *size);
 
-/* `data` is borrowed: it must stay unchanged while the encoder is in use. */
-FC_API fc_status fc_encoder_init(fc_encoder **encoder, void *workspace, size_t size,
-                                 const fc_block *block, const void *data);
+/* Reads `data` and sets block->checksum. `data` is borrowed: it must stay unchanged while the encoder
+ * is in use. */
+FC_API fc_status fc_encoder_init(fc_encoder **encoder, void *workspace, size_t size, fc_block *block,
+                                 const void *data);
 
 /* Writes the coded packets first, first + 1, ..., each of symbol_size + FC_PACKET_OVERHEAD bytes.
  * Packet n starts at out + n * stride. */

@@ -83,7 +83,11 @@ uint32_t fc_crc32c_portable(uint32_t crc, const uint8_t *bytes, size_t size, uin
     return update(crc32c_tables, crc, bytes, size);
 }
 
-uint32_t fc_crc32_portable(uint32_t crc, const uint8_t *bytes, size_t size)
+uint32_t fc_crc32_portable(uint32_t crc, const uint8_t *bytes, size_t size,
+                           const fc_symbol_crcs *symbols)
 {
+    for (size_t n = 0; symbols && n < symbols->count; n++)
+        symbols->crcs[n] =
+            update(crc32c_tables, 0, bytes + n * symbols->symbol_size, symbols->symbol_size);
     return update(crc32_tables, crc, bytes, size);
 }

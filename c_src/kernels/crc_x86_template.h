@@ -56,44 +56,80 @@ FC_TARGET static FC_INLINE uint32_t crc32c_strides(uint32_t crc, const uint8_t *
     return crc32c_words(0, rest, 8);
 }
 
-FC_TARGET static uint32_t crc32c(uint32_t crc, const uint8_t *p, size_t size, uint8_t *copy)
+FC_TARGET static FC_INLINE uint32_t crc32c_tail(uint32_t crc, const uint8_t *p, size_t size)
 {
-    size_t at = size & ~(size_t)127;
-    if (at)
-        crc = copy ? crc32c_strides(crc, p, at, copy) : crc32c_strides(crc, p, at, NULL);
-    if (copy && at < size)
-        memcpy(copy + at, p + at, size - at);
-    for (; at + 8 <= size; at += 8)
-        crc = crc32c_words(crc, p + at, 1);
-    if (at + 4 <= size) {
+    for (; size >= 8; p += 8, size -= 8)
+        crc = crc32c_words(crc, p, 1);
+    if (size >= 4) {
         uint32_t word;
-        memcpy(&word, p + at, 4);
+        memcpy(&word, p, 4);
         crc = _mm_crc32_u32(crc, word);
-        at += 4;
+        p += 4, size -= 4;
     }
-    for (; at < size; at++)
-        crc = _mm_crc32_u8(crc, p[at]);
+    for (; size; p++, size--)
+        crc = _mm_crc32_u8(crc, *p);
     return crc;
 }
 
-FC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *p, size_t size)
+FC_TARGET static uint32_t crc32c(uint32_t crc, const uint8_t *p, size_t size, uint8_t *copy)
 {
+    const size_t whole = size & ~(size_t)127;
+    if (whole)
+        crc = copy ? crc32c_strides(crc, p, whole, copy) : crc32c_strides(crc, p, whole, NULL);
+    if (copy && whole < size)
+        memcpy(copy + whole, p + whole, size - whole);
+    return crc32c_tail(crc, p + whole, size - whole);
+}
+
+FC_TARGET static FC_INLINE void crc32_step(fold_t *sums, const uint8_t *p)
+{
+    FC_UNROLL
+    for (size_t n = 0; n < 2 * PER_64; n++)
+        sums[n] = fold(sums[n], CRC32_FACTORS, FOLD_LOAD(p + n * sizeof(fold_t)));
+}
+
+/* The CRC instruction takes 32 bytes of each of four symbols while the multiplier takes 128. */
+FC_TARGET static FC_INLINE size_t crc32_beside_symbols(fold_t *sums, const uint8_t *p, size_t at,
+                                                       const fc_symbol_crcs *symbols, size_t *done)
+{
+    const size_t size = symbols->symbol_size, whole = size & ~(size_t)31;
+    for (; *done + 4 <= symbols->count && at + 4 * whole <= symbols->count * size; *done += 4) {
+        const uint8_t *four = p + *done * size;
+        uint32_t crcs[4] = {0, 0, 0, 0};
+        for (size_t place = 0; place < whole; place += 32, at += 128) {
+            FC_UNROLL
+            for (size_t n = 0; n < 4; n++)
+                crcs[n] = crc32c_words(crcs[n], four + n * size + place, 4);
+            crc32_step(sums, p + at);
+            FC_PREFETCH(p + at + 4 * size);
+            FC_PREFETCH(p + at + 4 * size + 64);
+        }
+        FC_UNROLL
+        for (size_t n = 0; n < 4; n++)
+            symbols->crcs[*done + n] = crc32c_tail(crcs[n], four + n * size + whole, size - whole);
+    }
+    return at;
+}
+
+FC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *p, size_t size,
+                                const fc_symbol_crcs *symbols)
+{
+    size_t at = 0, done = 0;
     if (size >= 256) {
-        const fold_t factors = CRC32_FACTORS;
         fold_t sums[2 * PER_64];
         uint8_t rest[128];
         FC_UNROLL
         for (size_t n = 0; n < 2 * PER_64; n++)
             sums[n] = FOLD_XOR(FOLD_LOAD(p + n * sizeof(fold_t)), FOLD_FROM_CRC(n ? 0 : crc));
-        for (p += 128, size -= 128; size >= 128; p += 128, size -= 128) {
-            FC_UNROLL
-            for (size_t n = 0; n < 2 * PER_64; n++)
-                sums[n] = fold(sums[n], factors, FOLD_LOAD(p + n * sizeof(fold_t)));
-        }
+        at = symbols ? crc32_beside_symbols(sums, p, 128, symbols, &done) : 128;
+        for (; at + 128 <= size; at += 128)
+            crc32_step(sums, p + at);
         FC_UNROLL
         for (size_t n = 0; n < 2 * PER_64; n++)
             FOLD_STORE(rest + n * sizeof(fold_t), sums[n]);
-        crc = fc_crc32_portable(0, rest, sizeof rest);
+        crc = fc_crc32_portable(0, rest, sizeof rest, NULL);
     }
-    return fc_crc32_portable(crc, p, size);
+    for (; symbols && done < symbols->count; done++)
+        symbols->crcs[done] = crc32c(0, p + done * symbols->symbol_size, symbols->symbol_size, NULL);
+    return at < size ? fc_crc32_portable(crc, p + at, size - at, NULL) : crc;
 }

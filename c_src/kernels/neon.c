@@ -58,8 +58,11 @@ CRC_TARGET static uint32_t crc32c(uint32_t crc, const uint8_t *bytes, size_t siz
     return update(1, crc, bytes, size);
 }
 
-CRC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *bytes, size_t size)
+CRC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *bytes, size_t size,
+                                 const fc_symbol_crcs *symbols)
 {
+    for (size_t n = 0; symbols && n < symbols->count; n++)
+        symbols->crcs[n] = update(1, 0, bytes + n * symbols->symbol_size, symbols->symbol_size);
     return update(0, crc, bytes, size);
 }
 

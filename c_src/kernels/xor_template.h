@@ -17,6 +17,7 @@ typedef struct sources {
 
 FC_TARGET static FC_INLINE void add(vector_t *sums, size_t vectors, const uint8_t *source)
 {
+    FC_OPAQUE(source); /* or GCC keeps an index register for each vector, and runs out of them */
     FC_UNROLL
     for (size_t n = 0; n < vectors; n++)
         sums[n] = XOR(sums[n], LOAD(source + n * WIDTH));

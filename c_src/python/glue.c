@@ -24,12 +24,15 @@ size_t fc_block_row(const fc_block *block, uint32_t index, uint16_t *symbols, ui
     fc_row_start(&row, &code, index);
     if (row.shape == FC_SHAPE_SOURCE)
         symbols[count++] = (uint16_t)index;
-    else if (row.shape != FC_SHAPE_BITMAP)
-        count = fc_row_list(&row, &code, symbols, marks);
     else
-        for (uint32_t word = 0; word < fc_words(code.k); word++)
-            for (uint64_t bits = fc_row_word(&code, index, word); bits; bits &= bits - 1)
-                symbols[count++] = (uint16_t)(64 * word + fc_lowest_bit(bits));
+        count = fc_row_list(&row, &code, symbols, marks);
+    if (row.shape == FC_SHAPE_HEAVY) {
+        while (count)
+            marks[symbols[--count]] = 1;
+        for (uint32_t symbol = 0; symbol < code.k; symbol++)
+            if (marks[symbol] != fc_row_lines_hold(&code, index, symbol))
+                symbols[count++] = (uint16_t)symbol;
+    }
     return count;
 }
 

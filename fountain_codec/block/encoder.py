@@ -43,9 +43,7 @@ class BlockEncoder:
             )
         self._data = ffi.from_buffer(view if view.readonly else view.tobytes())
         block = ffi.new("fc_block *")
-        native.check(
-            lib.fc_block_init(block, self._data, len(view), symbol_size, limits.CODE_IDS[code])
-        )
+        native.check(lib.fc_block_init(block, len(view), symbol_size, limits.CODE_IDS[code]))
         block.seed = check_range("seed", seed, 0, limits.MAX_SEED)
         block.stream = check_range("stream", stream, 0, limits.MAX_STREAM)
         block.number = check_range("number", number, 0, limits.MAX_BLOCK_NUMBER)
@@ -53,13 +51,12 @@ class BlockEncoder:
         if permanent is not None:
             highest = min(limits.MAX_PERMANENT, k - 1)
             block.permanent = check_range("permanent", permanent, 0, highest)
-        self._block = native.from_c_block(block)
 
         size, handle = ffi.new("size_t *"), ffi.new("fc_encoder **")
         native.check(lib.fc_encoder_size(block, size))
         self._workspace = native.allocate(size[0])
         native.check(lib.fc_encoder_init(handle, self._workspace, size[0], block, self._data))
-        self._encoder = handle[0]
+        self._encoder, self._block = handle[0], native.from_c_block(block)
         self._packet_size = symbol_size + limits.PACKET_OVERHEAD
         self._packet = ffi.new("char[]", self._packet_size)
         self._packet_view = ffi.buffer(self._packet)

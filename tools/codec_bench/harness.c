@@ -72,7 +72,7 @@ void bench_fountain(bench_job *job, int code)
     double start = now();
 
     job->used = 0;
-    if (fc_block_init(&block, job->data, length(job), (uint16_t)job->symbol_size, (uint8_t)code))
+    if (fc_block_init(&block, length(job), (uint16_t)job->symbol_size, (uint8_t)code))
         return;
     block.seed = job->seed;
     if (fc_encoder_size(&block, &room) ||
