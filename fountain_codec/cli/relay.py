@@ -72,14 +72,13 @@ def run(args: Namespace) -> int:
             "return": asdict(relay.back.counts),
         }
 
-    quiet = getattr(args, "quiet", False)
-    with running.console(quiet) as screen, running.stats_file(args.stats) as stats:
-        screen.say(f"listening on {relay.address}")
+    with running.console(args.quiet) as screen, running.stats_file(args.stats) as stats:
         running.run_job(
             relay.run,
             relay.stop,
             figures,
             _describe,
+            greeting=f"listening on {relay.address}",
             screen=screen,
             stats=stats,
             duration=args.duration,

@@ -82,6 +82,7 @@ def run_job(
     figures: Callable[[], Figures],
     describe: Callable[[Figures], str],
     *,
+    greeting: str,
     screen: Console,
     stats: TextIO | None,
     interval: float | None = None,
@@ -115,6 +116,7 @@ def run_job(
 
         for number in (signal.SIGINT, signal.SIGTERM):
             loop.add_signal_handler(number, interrupt)
+        screen.say(greeting)  # only now, since a script may answer it with a signal
         if duration is not None:
             loop.call_later(duration, stop)
         chores = [repeat(record, interval)] if interval else []

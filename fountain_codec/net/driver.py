@@ -39,6 +39,10 @@ class Driver:
         if self._handlers.pop(fd, None) and self._done:
             self._done.get_loop().remove_reader(fd)
 
+    def unwatch_all(self) -> None:
+        for fd in list(self._handlers):
+            self.unwatch(fd)
+
     def wake(self) -> None:
         """Run `step` soon. Any thread may call this."""
         if done := self._done:
@@ -53,8 +57,7 @@ class Driver:
             self._turn()
             await self._done
         finally:
-            for fd in list(self._handlers):
-                self.unwatch(fd)
+            self.unwatch_all()
             if self._timer:
                 self._timer.cancel()
             self._done = None
@@ -81,3 +84,8 @@ class Driver:
                 self._timer.cancel()
             self._due = due
             self._timer = done.get_loop().call_later(due - time.monotonic(), self._ring)
+
+
+def when(next_tick: float | None) -> float:
+    """A `next_tick` of the stream layer, as a time that can be compared."""
+    return NEVER if next_tick is None else next_tick

@@ -9,6 +9,7 @@ from itertools import groupby
 from . import sockets
 from .address import Address
 from .pacing import Pacer
+from .sealing import Seal
 
 _UDP_SEGMENT = 103  # Linux: one call carries a run of datagrams of one size, at a fifth of the cost
 _MOST_SEGMENTS = 64
@@ -18,7 +19,7 @@ _RETRY = 0.001
 
 
 class Outlet:
-    """Sends packets to one address. `packets` and `bytes` count what went, `failed` what did not."""
+    """Sends to one address. `packets` and `bytes` count what went, and `failed` what did not."""
 
     def __init__(
         self,
@@ -28,11 +29,13 @@ class Outlet:
         interface: str | None = None,
         ttl: int | None = None,
         buffer_size: int | None = None,
+        seal: Seal | None = None,
     ) -> None:
-        self.socket, self._peer = sockets.toward(
+        self.socket, self.peer = sockets.toward(
             address, interface=interface, ttl=ttl, buffer_size=buffer_size
         )
-        self.queue = Pacer(rate)
+        self.queue = Pacer(rate, seal.growth if seal else 0)
+        self._seal = seal
         self.packets = self.bytes = self.failed = 0
         self._address = address
         self._segmenting = _can_segment(self.socket)
@@ -40,7 +43,8 @@ class Outlet:
     def flush(self, now: float) -> float:
         """Send what is due. Returns when to call again."""
         packets = self.queue.take(now)
-        done = self._send(packets)
+        # A seal holds the time, so it goes on after the wait.
+        done = self._send(self._seal.close(packets) if self._seal else packets)
         if done < len(packets):
             self.queue.put_back(packets[done:])
             return now + _RETRY
@@ -75,10 +79,10 @@ class Outlet:
 
     def _transmit(self, batch: list[bytes], size: int) -> None:
         if len(batch) == 1:
-            self.socket.sendto(batch[0], self._peer)
+            self.socket.sendto(batch[0], self.peer)
         else:
             segment = socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("@H", size)
-            self.socket.sendmsg(batch, [segment], 0, self._peer)
+            self.socket.sendmsg(batch, [segment], 0, self.peer)
         self.packets += len(batch)
         self.bytes += len(batch) * size
 

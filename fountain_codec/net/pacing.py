@@ -38,11 +38,13 @@ class Allowance:
 class Pacer:
     """A queue that packets leave at `rate` bits a second.
 
-    With no rate it only softens bursts, and speeds up as far as it must to keep up.
+    With no rate it only softens bursts, and speeds up as far as it must to keep up. `growth` is
+    the bytes that each packet gains after it leaves.
     """
 
-    def __init__(self, rate: float | None) -> None:
+    def __init__(self, rate: float | None, growth: int = 0) -> None:
         self.backlog = 0  # bytes
+        self._growth = growth
         self._elastic = rate is None
         self._allowance = Allowance(rate or CEILING)
         self._queue: deque[bytes] = deque()
@@ -70,7 +72,7 @@ class Pacer:
             while size < allowed and queue:
                 packets.append(queue.popleft())
                 size += len(packets[-1])
-        self._allowance.spend(size)
+        self._allowance.spend(size + self._growth * len(packets))
         self.backlog -= size
         return packets
 
@@ -78,7 +80,7 @@ class Pacer:
         """Return packets that were taken and could not be sent."""
         size = sum(map(len, packets))
         self._queue.extendleft(reversed(packets))
-        self._allowance.spend(-size)
+        self._allowance.spend(-size - self._growth * len(packets))
         self.backlog += size
 
     def due(self) -> float:

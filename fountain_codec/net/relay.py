@@ -60,7 +60,8 @@ class Relay:
 
     def _from_clients(self, now: float) -> None:
         for packet, client in sockets.drain_from(self._socket):
-            sock = self._clients[client] = self._clients.pop(client, None) or self._admit(client)
+            sock = self._clients.pop(client) if client in self._clients else self._admit(client)
+            self._clients[client] = sock  # the most recent goes last
             self.forward.put(packet, sock, now)
 
     def _admit(self, client: SocketAddress) -> socket.socket:

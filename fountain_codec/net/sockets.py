@@ -2,6 +2,7 @@
 
 import errno
 import ipaddress
+import logging
 import socket
 import struct
 import sys
@@ -11,6 +12,8 @@ from typing import Any
 
 from ..wire.limits import check_range
 from .address import Address
+
+log = logging.getLogger(__package__)
 
 SocketAddress = tuple[Any, ...]
 
@@ -35,6 +38,10 @@ def listen(
             _join(sock, local, interface)
         else:
             sock.bind(local)
+    # Linux reports twice the size that it granted, to cover its own records.
+    granted = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >> (sys.platform == "linux")
+    if buffer_size and granted < buffer_size:
+        log.warning("the system allows a buffer of only %d bytes: raise its limit", granted)
     return sock
 
 
@@ -57,12 +64,16 @@ def toward(
 
 def connect(address: Address) -> socket.socket:
     """A socket that talks to `address`, and hears nobody else."""
-    family, peer = _resolve(address)
-    if _is_group(peer):
-        raise ValueError(f"{address} is a multicast group, and a unicast address is needed")
+    family, peer = _resolve_unicast(address)
     with _opening(family, address, None) as sock:
         sock.connect(peer)
     return sock
+
+
+def serve(address: Address) -> socket.socket:
+    """A socket on which a service can answer from the address that it was asked at."""
+    _resolve_unicast(address)
+    return listen(address)
 
 
 def reaches(peer: SocketAddress, listener: socket.socket) -> bool:
@@ -74,12 +85,6 @@ def reaches(peer: SocketAddress, listener: socket.socket) -> bool:
 
 def local_address(sock: socket.socket) -> Address:
     return Address(*sock.getsockname()[:2])
-
-
-def receive_buffer(sock: socket.socket) -> int:
-    """The size that the system granted. Linux reports twice that, to cover its own records."""
-    size = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
-    return size // 2 if sys.platform == "linux" else size
 
 
 def drain(sock: socket.socket) -> list[bytes]:
@@ -110,6 +115,13 @@ def _resolve(address: Address) -> tuple[socket.AddressFamily, Any]:
         raise OSError(errno.EINVAL, f"cannot find the host ({cause})", str(address)) from None
     # UDP cannot tell which of a name's addresses has a listener. ffmpeg listens on IPv4 by default.
     family, _, _, _, resolved = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    return family, resolved
+
+
+def _resolve_unicast(address: Address) -> tuple[socket.AddressFamily, Any]:
+    family, resolved = _resolve(address)
+    if _is_group(resolved):
+        raise ValueError(f"{address} is a multicast group, and repair needs a unicast address")
     return family, resolved
 
 

@@ -23,6 +23,7 @@ class Source:
 
     can_wait = True  # whether reading slowly loses nothing
     ended = False
+    _driver = Driver(lambda now: None)  # watches nothing, until `start`
 
     def start(self, driver: Driver, consume: Consumer) -> None:
         self._driver, self._consume = driver, consume
@@ -32,8 +33,22 @@ class Source:
         return NEVER
 
     def close(self, now: float) -> None:
-        """Hand over what is held, and stop. May be called again."""
-        self.ended = True
+        """Hand over what is held, and stop."""
+        if not self.ended:
+            self._consume(self._release(), now)
+            self.abandon()
+
+    def abandon(self) -> None:
+        """Stop at once. May be called again, and before `start`."""
+        if not self.ended:
+            self.ended = True
+            self._let_go()
+
+    def _release(self) -> list[bytes]:
+        return []
+
+    def _let_go(self) -> None:
+        raise NotImplementedError
 
 
 class UdpSource(Source):
@@ -41,16 +56,17 @@ class UdpSource(Source):
 
     def __init__(self, address: Address, interface: str | None, buffer_size: int | None) -> None:
         self.socket = sockets.listen(address, interface=interface, buffer_size=buffer_size)
-        self._driver = Driver(lambda now: None)
 
     def start(self, driver: Driver, consume: Consumer) -> None:
         super().start(driver, consume)
         driver.watch(self.socket.fileno(), self._read)
 
-    def close(self, now: float) -> None:
+    def _release(self) -> list[bytes]:
+        return sockets.drain(self.socket)
+
+    def _let_go(self) -> None:
         self._driver.unwatch(self.socket.fileno())
         self.socket.close()
-        self.ended = True
 
     def _read(self, now: float) -> None:
         self._consume(sockets.drain(self.socket), now)
@@ -94,19 +110,14 @@ class ByteSource(Source):
         self._size = 0
         mode = os.fstat(fd).st_mode
         # The event loop refuses to watch what is always ready.
-        self._watchable = stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) or os.isatty(fd)
-        self._started = False
-
-    def start(self, driver: Driver, consume: Consumer) -> None:
-        super().start(driver, consume)
-        self._started = True
+        self.watchable = stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) or os.isatty(fd)
 
     def pump(self, room: float, now: float) -> float:
         self._size = min(_MOST_READ, int(room // TS_DATAGRAM + 1) * TS_DATAGRAM)
         if not room:
             self._driver.unwatch(self._fd)
             return NEVER
-        if not self._watchable:
+        if not self.watchable:
             self._read(now)
             return now
         self._driver.watch(self._fd, self._read)
@@ -114,13 +125,12 @@ class ByteSource(Source):
             self._consume(self._chunker.release(), now)
         return self._chunker.due
 
-    def close(self, now: float) -> None:
-        if not self.ended:
-            self.ended = True
-            if self._started:
-                self._driver.unwatch(self._fd)
-                self._consume(self._chunker.release(), now)
-            os.close(self._fd)
+    def _release(self) -> list[bytes]:
+        return self._chunker.release()
+
+    def _let_go(self) -> None:
+        self._driver.unwatch(self._fd)
+        os.close(self._fd)
 
     def _read(self, now: float) -> None:
         try:
@@ -153,22 +163,20 @@ class IterableSource(Source):
             self._task.result()
             self.close(now)
         elif self._waiting:
-            self._hand_over(now)
+            self._consume(self._release(), now)
             return now
         elif room:
             self._room = room
             self._resumed.set()
         return NEVER
 
-    def close(self, now: float) -> None:
-        self.ended = True
+    def _release(self) -> list[bytes]:
+        waiting, self._waiting = self._waiting, []
+        return waiting
+
+    def _let_go(self) -> None:
         if self._task:
             self._task.cancel()
-            self._hand_over(now)
-
-    def _hand_over(self, now: float) -> None:
-        waiting, self._waiting = self._waiting, []
-        self._consume(waiting, now)
 
     async def _read(self) -> None:
         async for item in self._datagrams:

@@ -1,0 +1,109 @@
+"""What `send`, `recv` and `token` share."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from ..stream.checks import MIN_KEY_SIZE
+from . import options
+from .exits import UsageError
+
+_LARGEST_KEY = 4096
+
+
+def address(parse: Callable[[str], object]) -> Callable[[str], str]:
+    """An argparse `type` that checks an address and keeps its text."""
+
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return options.checked(check)
+
+
+def add_shared(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("network").add_argument
+    add("--interface", metavar="NAME", help="interface for multicast, by name or IPv4 address")
+    add(
+        "--ttl",
+        type=options.integer(0, 255),
+        metavar="N",
+        help="hop limit of what is sent (default for multicast: 1)",
+    )
+    add(
+        "--buffer-size",
+        type=options.byte_size,
+        metavar="BYTES",
+        help="socket buffer size (default: 4M, or as much as the system allows)",
+    )
+    add(
+        "--key-file",
+        metavar="FILE",
+        help="shared key that shuts out forged and replayed packets (default: $FCODEC_KEY)",
+    )
+    add(
+        "--max-skew",
+        type=options.duration,
+        default=10.0,
+        metavar="TIME",
+        help="with a key, how far the two clocks may differ (default: 10s)",
+    )
+    add = parser.add_argument_group("running").add_argument
+    add("--duration", type=options.duration, metavar="TIME", help="stop after this long")
+    add("--stats", metavar="FILE", help="write statistics as JSON at the end; - is standard output")
+    add(
+        "--stats-interval",
+        type=options.duration,
+        metavar="TIME",
+        help="also write them this often, one line each time",
+    )
+    add("-q", "--quiet", action="store_true", help="show only warnings and errors")
+
+
+def add_token_key(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--token-key-file",
+        metavar="FILE",
+        help="secret that signs tokens (default: $FCODEC_TOKEN_KEY)",
+    )
+
+
+def token_key(args: Namespace) -> bytes | None:
+    return read_key(args.token_key_file, "FCODEC_TOKEN_KEY")
+
+
+def shared_options(args: Namespace) -> dict[str, object]:
+    """The arguments that Sender and Receiver have in common."""
+    if args.stats_interval is not None and (args.stats is None or args.stats_interval < 0.01):
+        raise UsageError("--stats-interval needs --stats, and a time of at least 10ms")
+    names = "interface", "ttl", "buffer_size", "max_skew", "idle_timeout"
+    key = read_key(args.key_file, "FCODEC_KEY")
+    return {"key": key, **{name: getattr(args, name) for name in names}}
+
+
+def read_key(path: str | None, variable: str) -> bytes | None:
+    """A key is never an argument, which other users of the machine could read."""
+    if path is not None:
+        with open(path, "rb") as file:
+            key = file.read(_LARGEST_KEY + 3)
+    elif variable in os.environ:
+        key = os.environb[variable.encode()]
+    else:
+        return None
+    key = key.removesuffix(b"\n").removesuffix(b"\r")
+    if not MIN_KEY_SIZE <= len(key) <= _LARGEST_KEY:
+        raise UsageError(
+            f"the key in {path or variable} must have {MIN_KEY_SIZE} to {_LARGEST_KEY} bytes; "
+            "`openssl rand -hex 32` makes a good one"
+        )
+    return key
+
+
+@contextmanager
+def as_usage() -> Iterator[None]:
+    """While a job is set up, a refused value came from the command line."""
+    try:
+        yield
+    except ValueError as error:
+        raise UsageError(str(error)) from None

@@ -1,0 +1,233 @@
+"""Receiving a file: gather the broadcast, repair what it left out, verify."""
+
+import asyncio
+import itertools
+import logging
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+from ..block.batch import PacketBatch
+from ..block.events import DopingRequest
+from ..files import DecodeReport, MissingData
+from ..files.assembler import Assembler
+from ..files.inputs import Place
+from ..files.outputs import open_output
+from ..files.repair import repair
+from ..stream import RepairClient
+from ..wire import messages
+from ..wire.file_messages import MANIFEST_KIND
+from ..wire.limits import PACKET_OVERHEAD
+from ..wire.packet import InvalidPacket, Kind
+from .driver import NEVER, when
+from .repair import ClientSocket
+from .stats import ReceiverStats
+from .target import Target
+
+log = logging.getLogger(__package__)
+
+PATIENCE = 5.0  # seconds with no packet and no answer, unless the caller sets another time
+_GATHER_PACKETS, _GATHER_TIME = 256, 0.02  # the assembler is made for batches
+_STRAGGLERS = 0.05  # how long reordered packets may trail the end
+_BLOCKS_IN_FLIGHT = 4
+_STOP_POLL = 0.05
+
+Ask = Callable[[float], None]
+
+
+def file_stream(packet: bytes) -> int | None:
+    """The stream of a valid packet that is part of a file, or None for anything else."""
+    if len(packet) < 3 or packet[2] & 0x80 or packet[1] not in (Kind.CODED, MANIFEST_KIND):
+        return None
+    try:
+        return messages.parse(packet).stream
+    except InvalidPacket:
+        return None
+
+
+class _Abandoned(Exception):
+    pass
+
+
+class FileReception:
+    """Repair starts when the broadcast ends, or has been silent for `silence` seconds."""
+
+    started = True
+
+    def __init__(
+        self,
+        stream: int,
+        target: Target,
+        service: ClientSocket | None,
+        silence: float,
+        patience: float | None,
+        now: float,
+    ) -> None:
+        self.ended = False
+        self._stream, self._target, self._service = stream, target, service
+        self._silence, self._patience = silence, patience or PATIENCE
+        self._label = stream.to_bytes(4, "big")
+        self._spool = None if target.path else tempfile.TemporaryFile()  # noqa: SIM115
+        with ExitStack() as stack:
+            place = target.path or self._spool
+            assert place
+            output = stack.enter_context(open_output(place, target.overwrite))
+            self._assembler = stack.enter_context(Assembler(output, stream))
+            self._unfinished = stack.pop_all()
+        self._gathered: list[bytes] = []
+        self._feed_at = self._over_at = NEVER
+        self._first = self._heard = self._progress = now
+        self._asks: Iterator[Ask] = iter(())
+        self._packets = self._doped = self._lost = self._blocks_lost = 0
+        self._report: DecodeReport | None = None
+        self._delivered = False
+        log.info("receiving a file")
+
+    def feed(self, packets: list[bytes], now: float) -> None:
+        for packet in packets:
+            if packet[4:8] == self._label:
+                if packet[1] == messages.Message.END:
+                    self._take_end(packet, now)
+                    continue
+                self._packets += 1
+                self._heard = self._progress = now
+            self._gathered.append(packet)
+        self._feed_at = min(self._feed_at, now + _GATHER_TIME)
+
+    def feed_repair(self, datagrams: list[bytes], now: float) -> None:
+        assert self._service
+        for datagram in datagrams:
+            for answer in self._service.client.feed(datagram, now):
+                if isinstance(answer, bytes):
+                    self._gathered.append(answer)
+                    self._doped += 1
+                    self._progress = now
+
+    def tick(self, now: float) -> float:
+        if now >= self._feed_at or len(self._gathered) >= _GATHER_PACKETS:
+            self._assemble()
+        pause_at = min(self._over_at, self._heard + self._silence)
+        due = min(self._feed_at, self._progress + self._patience)
+        if self._service:
+            if now >= pause_at:
+                self._ask(self._service.client, now)
+            self._service.send(self._service.client.tick(now))
+            due = min(due, when(self._service.client.next_tick))
+        is_hopeless = now >= self._over_at and not self._service
+        if self._assembler.complete or is_hopeless or now >= self._progress + self._patience:
+            self.ended = True
+        return min(due, pause_at) if now < pause_at else min(due, _ahead(self._over_at, now))
+
+    def give_up(self, now: float) -> None:
+        self.ended = True
+
+    async def finish(self, original: Place | None, is_stopped: Callable[[], bool]) -> None:
+        """Verify the file and hand it over, or raise MissingData."""
+        # The work blocks, on a web server perhaps. The thread cleans up after itself, so that
+        # nobody has to wait for it.
+        result: Future[DecodeReport] = Future()
+        waiting, abandoned = asyncio.wrap_future(result), threading.Event()
+        result.set_running_or_notify_cancel()
+        original = None if is_stopped() else original
+        work = partial(self._complete, self._unfinished.pop_all(), original, abandoned, result)
+        threading.Thread(target=work, daemon=True).start()
+        try:
+            while not waiting.done():
+                if original is not None and is_stopped():
+                    raise MissingData((), False, b"")
+                await asyncio.wait([waiting], timeout=_STOP_POLL)
+            self._report = report = waiting.result()
+        except MissingData as missing:
+            self._lost = sum(gap.symbols for gap in missing.gaps)
+            self._blocks_lost = sum(gap.last - gap.first + 1 for gap in missing.gaps)
+            raise
+        finally:
+            abandoned.set()
+            waiting.cancel()
+        rate = max(1e6, 8 * report.length / max(self._heard - self._first, 0.1))
+        self._delivered = not self._spool or await self._target.play(self._spool, rate, is_stopped)
+
+    def close(self) -> None:
+        # Leaving an output's context with an exception is what discards it.
+        self._unfinished.__exit__(_Abandoned, _Abandoned(), None)
+        if self._spool:
+            self._spool.close()
+
+    def describe(self, stats: ReceiverStats) -> ReceiverStats:
+        report = self._report
+        return replace(
+            stats,
+            content="file",
+            complete=self._delivered,
+            packets=self._packets,
+            rejected=stats.rejected + sum(list(self._assembler.rejected.values())),
+            doped=self._doped,
+            lost=self._lost,
+            blocks_lost=self._blocks_lost,
+            bytes_out=report.length if report else 0,
+            sha256=report.sha256 if report else None,
+        )
+
+    def _take_end(self, packet: bytes, now: float) -> None:
+        try:
+            messages.parse(packet)
+        except InvalidPacket:
+            self._gathered.append(packet)  # to be counted
+        else:
+            self._over_at = min(self._over_at, now + _STRAGGLERS)
+
+    def _assemble(self) -> None:
+        gathered, self._gathered, self._feed_at = self._gathered, [], NEVER
+        self._assembler.feed(PacketBatch(gathered))
+        self._assembler.settle()
+
+    def _ask(self, client: RepairClient, now: float) -> None:
+        """Keep a few blocks in flight. When all are answered, see what is still missing."""
+        for ask in itertools.islice(self._asks, max(0, _BLOCKS_IN_FLIGHT - client.pending)):
+            ask(now)
+        if not client.pending:
+            self._assemble()
+            self._asks = self._shortfall(client)
+            for ask in itertools.islice(self._asks, _BLOCKS_IN_FLIGHT):
+                ask(now)
+
+    def _shortfall(self, client: RepairClient) -> Iterator[Ask]:
+        request = self._assembler.shortfall()[1]
+        for doping in request.dopings:
+            yield partial(client.ask, DopingRequest.from_bytes(doping))
+        if request.manifest:  # without it the file has no known end
+            for first, last in request.whole.runs:
+                for number in range(first, last + 1):
+                    yield partial(client._ask_for_all, self._stream, number)
+
+    def _complete(
+        self,
+        unfinished: ExitStack,
+        original: Place | None,
+        abandoned: threading.Event,
+        result: "Future[DecodeReport]",
+    ) -> None:
+        def check(size: int = 0) -> None:
+            self._doped += size // (self._assembler.intake.symbol_size + PACKET_OVERHEAD)
+            if abandoned.is_set():
+                raise _Abandoned
+
+        try:
+            with unfinished:
+                self._assemble()
+                if original is not None:
+                    repair(self._assembler, original, progress=check)
+                report = self._assembler.finish()
+                check()
+        except Exception as error:
+            result.set_exception(error)
+        else:
+            result.set_result(report)
+
+
+def _ahead(moment: float, now: float) -> float:
+    return moment if moment > now else NEVER

@@ -1,0 +1,184 @@
+"""Receives a live stream or a file, and gets it repaired."""
+
+import logging
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from ..files.repair import DEFAULT_TIMEOUT, check_original, is_url
+from ..stream import StreamDecoder
+from ..stream.checks import check_number
+from . import address as addresses
+from . import sockets
+from .driver import NEVER, Driver
+from .file_reception import FileReception, file_stream
+from .live_reception import LiveReception
+from .repair import ClientSocket
+from .sealing import Gate
+from .sinks import UdpSink
+from .stats import ReceiverStats, Stopwatch
+from .target import Target
+
+log = logging.getLogger(__package__)
+
+_SERVICE_SILENCE = 3.0
+_DRAIN_WHEN_STOPPED = 1.0
+
+
+class Receiver:
+    """Receives at `address` into `sink`. docs/live.md explains the arguments.
+
+    The sink is a path, "-", a udp:// address, or a function that is called with each datagram.
+    Sockets are open from construction until `run` ends, or `close`.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        sink: str | os.PathLike[str] | Callable[[bytes], object],
+        *,
+        latency: float = 0.5,
+        policy: str = "minimal",
+        idle_timeout: float | None = None,
+        overwrite: bool = False,
+        interface: str | None = None,
+        ttl: int | None = None,
+        buffer_size: int | None = None,
+        repair: str | None = None,
+        repair_from: str | os.PathLike[str] | None = None,
+        token: str | None = None,
+        key: bytes | None = None,
+        max_skew: float = 10.0,
+    ) -> None:
+        local = addresses.parse(address)
+        if idle_timeout is not None:
+            check_number("idle_timeout", idle_timeout, 0.001, NEVER)
+        if repair_from is not None:
+            check_original(repair_from, DEFAULT_TIMEOUT)
+            if not is_url(repair_from):
+                os.stat(repair_from)
+        self._latency, self._idle_timeout, self._original = latency, idle_timeout, repair_from
+        self._gate = Gate(key, "broadcast", max_skew)
+        self._repair: ClientSocket | None = None
+        with ExitStack() as stack:
+            if repair is not None:
+                self._repair = ClientSocket(addresses.parse_peer(repair), token, key, max_skew)
+                stack.enter_context(closing(self._repair))
+            client = self._repair.client if self._repair else None
+            decoder = StreamDecoder(latency, policy=policy, repair=client)
+            self._target = stack.enter_context(closing(Target(sink, overwrite, interface, ttl)))
+            self._socket = sockets.listen(local, interface=interface, buffer_size=buffer_size)
+            stack.enter_context(self._socket)
+            self._address = str(sockets.local_address(self._socket))
+            output = self._target.sink
+            if isinstance(output, UdpSink) and sockets.reaches(output.outlet.peer, self._socket):
+                raise ValueError(f"{sink} is where packets arrive: the sink must differ")
+            self._resources = stack.pop_all()
+        self._reception: LiveReception | FileReception
+        self._reception = LiveReception(decoder, self._target, self._repair)
+        self._driver = Driver(self._step)
+        self._watch = Stopwatch()
+        self._stopped = False
+        self._heard = self._leave_at = self._check_at = NEVER
+
+    @property
+    def address(self) -> str:
+        """Where packets are received, with the port filled in if it was given as 0."""
+        return self._address
+
+    @property
+    def stats(self) -> ReceiverStats:
+        sink = self._target.sink
+        stats = ReceiverStats(
+            seconds=self._watch.seconds,
+            rejected=self._gate.rejected,
+            dropped=sink.dropped if sink else 0,
+        )
+        if end := self._repair:
+            stats = replace(
+                stats,
+                rejected=stats.rejected + end.gate.rejected,
+                requests=end.client.stats.requests + end.client.stats.repeats,
+                round_trip=end.client.round_trip,
+                standing=end.client.standing,
+            )
+        return self._reception.describe(stats)
+
+    async def run(self) -> ReceiverStats:
+        """Receive until the stream ends or `stop` is called.
+
+        Gaps in a live stream are counted. A file with gaps is not written: it raises MissingData.
+        """
+        self._watch.start()
+        try:
+            self._heard = now = time.monotonic()
+            self._reception.tick(now)
+            self._driver.watch(self._socket.fileno(), self._read)
+            if self._repair:
+                self._driver.watch(self._repair.socket.fileno(), self._read_repair)
+            await self._driver.run()
+            if isinstance(self._reception, FileReception):
+                await self._reception.finish(self._original, lambda: self._stopped)
+        finally:
+            self.close()
+        return self.stats
+
+    def stop(self) -> None:
+        """Deliver what is known, so that `run` returns soon. Any thread may call this."""
+        self._stopped = True
+        self._driver.wake()
+
+    def close(self) -> None:
+        """Release a receiver that will not be run."""
+        self._watch.stop()
+        self._resources.close()
+
+    def _read(self, now: float) -> None:
+        packets = self._gate.open(sockets.drain(self._socket))
+        if not packets:
+            return
+        self._heard = now
+        if not self._reception.started:
+            stream = next((s for s in map(file_stream, packets) if s is not None), None)
+            if stream is not None:
+                self._reception = FileReception(
+                    stream, self._target, self._repair, self._latency, self._idle_timeout, now
+                )
+                self._resources.callback(self._reception.close)
+            self._check_at = now + _SERVICE_SILENCE
+        self._reception.feed(packets, now)
+
+    def _read_repair(self, now: float) -> None:
+        assert self._repair
+        self._reception.feed_repair(self._repair.receive(), now)
+        self._repair.check_standing()
+
+    def _step(self, now: float) -> float | None:
+        reception, due = self._reception, NEVER
+        if not reception.ended:
+            due = reception.tick(now)
+            if isinstance(reception, LiveReception):
+                idle_at = self._heard + (self._idle_timeout or NEVER)
+                due = min(due, idle_at)
+                if now >= idle_at:
+                    reception.give_up(now)
+            if self._stopped:
+                reception.give_up(now)
+        if now >= self._check_at:
+            self._check_at = NEVER
+            self._advise()
+        draining = self._target.sink.flush(now) if self._target.sink else NEVER
+        if not reception.ended:
+            return min(due, draining, self._check_at)
+        self._driver.unwatch_all()
+        if self._stopped:
+            self._leave_at = min(self._leave_at, now + _DRAIN_WHEN_STOPPED)
+        return None if draining == NEVER or now >= self._leave_at else draining
+
+    def _advise(self) -> None:
+        if self._repair and self._repair.client.round_trip is None:
+            log.warning("the repair service at %s does not answer", self._repair.address)
+        if self._original is not None and self.stats.content == "live":
+            log.warning("this is a live stream, which cannot be repaired from an original")

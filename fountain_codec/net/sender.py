@@ -1,0 +1,233 @@
+"""Sends a live stream or a file, and serves its repairs."""
+
+import errno
+import os
+import stat
+import time
+from collections.abc import AsyncIterable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from ..block.native import Buffer
+from ..files.settings import DEFAULT_SYMBOL_SIZE, Settings
+from ..stream import (
+    DEFAULT_CLASSES,
+    BlockStore,
+    RepairClass,
+    RepairService,
+    RepairSource,
+    StreamEncoder,
+)
+from ..stream.checks import check_number
+from ..wire import framing
+from ..wire.limits import check_code
+from . import address, sockets
+from .driver import NEVER, Driver
+from .file_feed import FileFeed
+from .live_feed import Feed, LiveFeed
+from .outlet import Outlet
+from .repair import ServiceSocket
+from .sealing import Seal
+from .sources import ByteSource, IterableSource, Source, UdpSource
+from .stats import SenderStats, Stopwatch
+
+FILE_RATE = 50e6  # a file has no pace of its own
+MIN_RATE = 32e3  # heartbeats alone take a third of this
+_LINGER_WHEN_STOPPED = 0.5
+_QUEUE_TIME = 0.1
+
+
+class Sender:
+    """Sends `source` to `destination`. docs/live.md explains the arguments.
+
+    A path is sent as a file. "-", a named pipe, a udp:// address and an asynchronous iterable of
+    datagrams are sent live. Sockets are open from construction until `run` ends, or `close`.
+    """
+
+    def __init__(
+        self,
+        source: str | os.PathLike[str] | AsyncIterable[Buffer],
+        destination: str,
+        *,
+        code: str | None = None,
+        overhead: float = 0.15,
+        k: int | None = None,
+        block_time: float = 0.1,
+        mtu: int = 1500,
+        rate: float | None = None,
+        carousel: bool = False,
+        idle_timeout: float | None = None,
+        interface: str | None = None,
+        ttl: int | None = None,
+        buffer_size: int | None = None,
+        repair_listen: str | None = None,
+        repair_bandwidth: float | None = None,
+        repair_window: float = 5.0,
+        linger: float = 2.0,
+        classes: Iterable[RepairClass] = DEFAULT_CLASSES,
+        token_key: bytes | None = None,
+        key: bytes | None = None,
+        max_skew: float = 10.0,
+    ) -> None:
+        target = address.parse_peer(destination)
+        listen = None if repair_listen is None else address.parse_service(repair_listen)
+        if rate is not None:
+            check_number("rate", rate, MIN_RATE, 1e11)
+        if idle_timeout is not None:
+            check_number("idle_timeout", idle_timeout, 0.001, NEVER)
+        self._linger = check_number("linger", linger, 0, NEVER)
+        self._address: str | None = None
+        self._service: ServiceSocket | None = None
+        self._feed: Feed
+        blocks: RepairSource | None
+
+        with ExitStack() as stack:
+            if path := _regular_file(source):
+                rate = rate or FILE_RATE
+                repair_bandwidth = rate if repair_bandwidth is None else repair_bandwidth
+                settings = _file_settings(code or "guarded", overhead, k, mtu)
+                self._feed = blocks = FileFeed(path, settings, rate, carousel)
+            elif carousel:
+                raise ValueError("a carousel needs a file as its source, not a live stream")
+            else:
+                code = check_code(code or "systematic")
+                blocks = store = BlockStore(_check_window(repair_window)) if listen else None
+                k = 256 if k is None else k
+                encoder = StreamEncoder(
+                    code, overhead=overhead, k=k, block_time=block_time, mtu=mtu, store=store
+                )
+                # The other codes send a whole block at once, while the next one fills.
+                queue_time = _QUEUE_TIME + (0 if code == "systematic" else block_time)
+                live = _open_source(source, interface, buffer_size)
+                if isinstance(live, ByteSource) and not live.watchable:
+                    rate = rate or FILE_RATE
+                self._feed = LiveFeed(live, encoder, rate, queue_time, idle_timeout)
+            stack.callback(self._feed.close)
+            self._outlet = Outlet(
+                target,
+                rate=rate,
+                interface=interface,
+                ttl=ttl,
+                buffer_size=buffer_size,
+                seal=Seal(key, "broadcast"),
+            )
+            stack.callback(self._outlet.close)
+            if not path and isinstance(live, UdpSource):
+                self._address = str(sockets.local_address(live.socket))
+                if sockets.reaches(self._outlet.peer, live.socket):
+                    raise ValueError(f"{target} is the source too: packets would go in circles")
+            if listen and blocks is not None:
+                service = RepairService(
+                    blocks, bandwidth=repair_bandwidth, classes=classes, token_key=token_key
+                )
+                self._service = ServiceSocket(listen, service, key, max_skew)
+                stack.enter_context(closing(self._service))
+                self._repair_address = str(sockets.local_address(self._service.socket))
+            self._resources = stack.pop_all()
+
+        self._content = "file" if path else "live"
+        self._driver = Driver(self._step)
+        self._watch = Stopwatch()
+        self._stopped = False
+        self._answers = 0
+        self._needed_at = time.monotonic()
+
+    @property
+    def address(self) -> str | None:
+        """Where a udp:// source listens, with the port filled in if it was given as 0."""
+        return self._address
+
+    @property
+    def repair_address(self) -> str | None:
+        """Where the repair service listens."""
+        return self._repair_address if self._service else None
+
+    @property
+    def stats(self) -> SenderStats:
+        repair, classes = None, {}
+        if end := self._service:
+            repair, classes = end.service.stats, end.service.class_stats
+            repair = replace(repair, rejected=repair.rejected + end.gate.rejected)
+        return SenderStats(
+            seconds=self._watch.seconds,
+            content=self._content,
+            complete=self._feed.complete,
+            bytes_in=self._feed.bytes_in,
+            dropped=self._feed.dropped,
+            packets=self._outlet.packets,
+            bytes_out=self._outlet.bytes,
+            unsent=self._outlet.failed,
+            repair=repair,
+            classes=classes,
+        )
+
+    async def run(self) -> SenderStats:
+        """Send until the source ends or `stop` is called, then serve the last repairs."""
+        self._watch.start()
+        try:
+            await self._feed.start(self._driver, self._outlet.queue)
+            if self._service:
+                self._driver.watch(self._service.socket.fileno(), self._service.read)
+            await self._driver.run()
+        finally:
+            self.close()
+        return self.stats
+
+    def stop(self) -> None:
+        """End the stream in good order, so that `run` returns soon. Any thread may call this."""
+        self._stopped = True
+        self._driver.wake()
+
+    def close(self) -> None:
+        """Release a sender that will not be run."""
+        self._watch.stop()
+        self._resources.close()
+
+    def _step(self, now: float) -> float | None:
+        if self._stopped:
+            self._feed.stop()
+        due = min(self._feed.pump(now), self._outlet.flush(now))
+        if self._service:
+            due = min(due, self._service.tick(now))
+        if not self._feed.done or self._outlet.queue:
+            self._needed_at = now
+            return due
+        if not self._service:
+            return None
+        if not self._stopped and (answers := self._service.service.stats.answers) > self._answers:
+            self._answers, self._needed_at = answers, now
+        linger = min(self._linger, _LINGER_WHEN_STOPPED) if self._stopped else self._linger
+        return None if now >= self._needed_at + linger else min(due, self._needed_at + linger)
+
+
+def _check_window(seconds: float) -> float:
+    return check_number("repair_window", seconds, 0.001, 86_400)
+
+
+def _regular_file(source: object) -> str | None:
+    if not isinstance(source, str | os.PathLike) or source == "-" or address.is_url(source):
+        return None
+    mode = os.stat(source).st_mode
+    if stat.S_ISDIR(mode):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(source))
+    return os.fspath(source) if stat.S_ISREG(mode) else None
+
+
+def _file_settings(code: str, overhead: float, k: int | None, mtu: int) -> Settings:
+    room = StreamEncoder(mtu=mtu).max_datagram + framing.HEADER_SIZE
+    # Left to itself, the file encoder picks a size that suits the file, up to its default.
+    is_usual = room >= DEFAULT_SYMBOL_SIZE and mtu <= 1500
+    return Settings(code=code, overhead=overhead, k=k, symbol_size=None if is_usual else room)
+
+
+def _open_source(source: object, interface: str | None, buffer_size: int | None) -> Source:
+    if isinstance(source, AsyncIterable):
+        return IterableSource(source)
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(
+            "source must be a path, '-', a udp:// address or an asynchronous iterable, "
+            f"not {type(source).__name__}"
+        )
+    if address.is_url(source):
+        return UdpSource(address.parse(str(source)), interface, buffer_size)
+    return ByteSource(os.dup(0) if source == "-" else os.open(source, os.O_RDONLY))

@@ -1,0 +1,68 @@
+"""What senders and receivers report. The fields are also the JSON keys of `--stats`."""
+
+import time
+from dataclasses import dataclass
+
+from ..stream import ServiceStats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SenderStats:
+    """A sender's counters at one moment. docs/live.md explains each."""
+
+    seconds: float
+    content: str
+    complete: bool
+    bytes_in: int
+    dropped: int
+    packets: int
+    bytes_out: int
+    unsent: int
+    repair: ServiceStats | None
+    classes: dict[str, ServiceStats]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ReceiverStats:
+    """A receiver's counters at one moment. docs/live.md explains each."""
+
+    seconds: float
+    content: str | None = None
+    complete: bool = False
+    packets: int = 0
+    rejected: int = 0
+    loss: float | None = None
+    recovered: int | None = None
+    doped: int = 0
+    lost: int = 0
+    blocks_lost: int = 0
+    delay_mean: float | None = None
+    delay_max: float | None = None
+    bytes_out: int = 0
+    dropped: int = 0
+    requests: int = 0
+    round_trip: float | None = None
+    standing: str | None = None
+    sha256: str | None = None
+
+
+class Stopwatch:
+    """Times a job that may run only once."""
+
+    def __init__(self) -> None:
+        self._started: float | None = None
+        self._stopped: float | None = None
+
+    def start(self) -> None:
+        if self._started is not None or self._stopped is not None:
+            raise ValueError("run may be called only once, and not after close")
+        self._started = time.monotonic()
+
+    def stop(self) -> None:
+        self._stopped = self._stopped or time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        if self._started is None:
+            return 0.0
+        return round((self._stopped or time.monotonic()) - self._started, 3)

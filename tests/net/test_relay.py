@@ -1,0 +1,99 @@
+import asyncio
+from itertools import groupby
+
+import pytest
+
+from fountain_codec.net import link, relay, sockets
+from fountain_codec.net.address import Address
+from fountain_codec.net.link import Faults, Link
+from fountain_codec.net.relay import Relay
+
+LOOPBACK = Address("127.0.0.1", 0)
+COUNT = 20_000
+
+
+def through(**faults):
+    """Numbered packets, sent a millisecond apart, in the order of their arrival."""
+    path = Link(Faults(**faults), seed=1)
+    for number in range(COUNT):
+        path.put(number.to_bytes(4, "big"), number, number / 1000)
+    arrivals = []
+    while (now := path.due()) < float("inf"):
+        arrivals += [(number, packet, now - number / 1000) for packet, number in path.take(now)]
+    return path.counts, *zip(*arrivals, strict=True)
+
+
+def test_bursts_have_the_loss_and_length_asked_for():
+    counts, numbers, _, _ = through(loss=0.05, burst=8)
+    arrived = set(numbers)
+    bursts = [
+        len(list(run)) for kept, run in groupby(range(COUNT), arrived.__contains__) if not kept
+    ]
+    assert sum(bursts) == counts.lost == pytest.approx(COUNT * 0.05, rel=0.3)
+    assert sum(bursts) / len(bursts) == pytest.approx(8, rel=0.25)
+
+
+def test_delay_keeps_the_order_and_jitter_does_not():
+    _, numbers, _, delays = through(delay=0.02)
+    assert numbers == tuple(range(COUNT))
+    assert (min(delays), max(delays)) == pytest.approx((0.02, 0.02))
+    _, numbers, _, delays = through(delay=0.02, jitter=0.005)
+    assert list(numbers) != sorted(numbers) == list(range(COUNT))
+    assert (min(delays), max(delays)) == pytest.approx((0.015, 0.025), rel=0.01)
+
+
+def test_each_kind_of_damage_is_done_and_counted():
+    counts, numbers, _, _ = through(duplicate=0.1)
+    assert len(numbers) - COUNT == counts.duplicated == pytest.approx(COUNT / 10, rel=0.1)
+    counts, _, _, delays = through(reorder=0.1)
+    assert sum(delay > 0.005 for delay in delays) == counts.reordered > COUNT / 11
+    counts, numbers, packets, _ = through(corrupt=0.1)
+    flips = [n ^ int.from_bytes(p, "big") for n, p in zip(numbers, packets, strict=True)]
+    assert sum(flip.bit_count() for flip in flips) == counts.corrupted > COUNT / 11
+
+
+def test_a_full_link_drops(monkeypatch):
+    monkeypatch.setattr(link, "MOST_HELD", 100_000)
+    counts, numbers, _, _ = through(delay=60)
+    assert len(numbers) == COUNT - counts.overflowed < 1000
+
+
+def test_replies_reach_the_client_that_caused_them(monkeypatch):
+    monkeypatch.setattr(relay, "MOST_CLIENTS", 3)
+
+    async def main(server):
+        loop = asyncio.get_running_loop()
+        faults = Faults(delay=0.02)
+        middle = Relay(LOOPBACK, sockets.local_address(server), faults, faults)
+        running = asyncio.ensure_future(middle.run())
+        peers = set()
+
+        def echo():
+            for packet, peer in sockets.drain_from(server):
+                peers.add(peer)
+                server.sendto(packet.upper(), peer)
+
+        async def ask(word):
+            with sockets.connect(middle.address) as client:
+                sent = loop.time()
+                client.send(word)
+                assert await loop.sock_recv(client, 100) == word.upper()
+                assert loop.time() - sent >= 0.04
+
+        loop.add_reader(server, echo)
+        await asyncio.gather(ask(b"one"), ask(b"two"), ask(b"three"))
+        assert len(peers) == 3
+        await asyncio.gather(ask(b"four"), ask(b"five"))
+        assert len(middle._clients) == 3
+        middle.stop()
+        await running
+
+    with sockets.listen(LOOPBACK) as server:
+        asyncio.run(asyncio.wait_for(main(server), 20))
+
+
+def test_a_relay_to_itself_is_refused():
+    with sockets.listen(LOOPBACK) as probe:
+        address = sockets.local_address(probe)
+    with pytest.raises(ValueError, match="circles"):
+        Relay(address, address, Faults(), Faults())

@@ -1,0 +1,324 @@
+"""Benchmarks of `fcodec send` and `recv`: real processes and real sockets, on loopback.
+
+video       H.264 from ffmpeg across lossy links, compared byte for byte
+delay       what `systematic` adds when nothing is lost
+throughput  one core sending and one receiving, at 5% loss (Linux)
+memory      resident memory during a long run (Linux)
+srt         residual loss, bytes and feedback beside SRT (needs srt-live-transmit)
+"""
+
+import argparse
+import hashlib
+import os
+import random
+import shutil
+import socket
+import struct
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from tools.live_rig import ANY_PORT, Chain, Channel, Job, Rig, endpoint, free_address
+
+Rows = Iterator[dict[str, str]]
+
+CODES = ("systematic", "soliton")
+CHANNELS = (Channel(0.05), Channel(0.05, burst=8), Channel(0.10))
+DATAGRAM = 1316
+STAMP = struct.Struct("!Id")
+
+
+def make_clip(path: Path, rate: float) -> None:
+    """Two seconds of H.264 with enough noise to need the whole rate."""
+    subprocess.run(
+        [
+            *(ffmpeg(), "-v", "error", "-f", "lavfi", "-i", "testsrc2=s=960x540:r=30:d=2"),
+            *("-vf", "noise=alls=30:allf=t", "-c:v", "libx264", "-preset", "ultrafast"),
+            *("-b:v", f"{rate:.0f}", "-maxrate", f"{rate:.0f}", "-bufsize", f"{rate / 4:.0f}"),
+            *("-g", "30", str(path)),
+        ],
+        stdin=subprocess.DEVNULL,
+        check=True,
+    )
+
+
+def ffmpeg() -> str:
+    import imageio_ffmpeg
+
+    return str(imageio_ffmpeg.get_ffmpeg_exe())
+
+
+def carry_video(
+    clip: Path, seconds: float, code: str, channel: Channel, seed: int, latency: str = "500ms"
+) -> dict[str, str]:
+    """ffmpeg plays the clip in a loop, in real time, into `fcodec send`."""
+    with Rig() as rig:
+        output = rig.folder / "received.ts"
+        send = "--code", code, "--overhead", "15%"
+        chain = rig.chain("-", output, channel, send, ("--latency", latency), seed=seed)
+        player = rig.start(
+            *(ffmpeg(), "-v", "error", "-re", "-stream_loop", -1, "-i", clip, "-t", seconds),
+            *("-c", "copy", "-f", "mpegts", "-"),
+            stdout=subprocess.PIPE,
+        )
+        digest, size, inlet = hashlib.sha256(), 0, chain.sender.process.stdin
+        assert player.stdout and inlet
+        with suppress(BrokenPipeError):  # `finish` will give the cause
+            while data := player.stdout.read(2**16):
+                digest.update(data)
+                size += len(data)
+                inlet.write(data)
+        inlet.close()
+        chain.sender.finish()
+        if player.wait():
+            raise RuntimeError("ffmpeg failed")
+        stats = chain.receiver.finish(0, 3)
+        same = hashlib.sha256(output.read_bytes()).digest() == digest.digest()
+    return {
+        "code": code,
+        "Mbit/s": f"{size * 8e-6 / seconds:.1f}",
+        "link loss": str(channel),
+        "measured": f"{stats['loss']:.1%}",
+        "recovered": str(stats["recovered"]),
+        "doped": str(stats["doped"]),
+        "lost": str(stats["lost"]),
+        "longest wait": f"{stats['delay_max'] * 1e3:.0f} ms",
+        "identical": "yes" if same else "NO",
+    }
+
+
+def video(seconds: float = 60) -> Rows:
+    with Rig() as rig, ThreadPoolExecutor(len(CHANNELS)) as pool:
+        for rate in (2e6, 20e6):
+            make_clip(clip := rig.folder / f"{rate:.0f}.mkv", rate)
+            for code in CODES:
+                runs = [
+                    pool.submit(carry_video, clip, seconds, code, channel, random.getrandbits(30))
+                    for channel in CHANNELS
+                ]
+                yield from (run.result() for run in runs)
+
+
+class Probe:
+    """Sends numbered datagrams at a steady rate, and times those that come back."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._socket = rig.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**22)
+        self._socket.bind(endpoint(ANY_PORT))
+        self.address = f"udp://127.0.0.1:{self._socket.getsockname()[1]}"
+
+    def run(self, inlet: str, rate: float, seconds: float) -> tuple[int, list[float]]:
+        """Returns how many were sent, and the delay of each that arrived."""
+        count, filler = round(rate * seconds / 8 / DATAGRAM), os.urandom(DATAGRAM - STAMP.size)
+        delays: dict[int, float] = {}
+        target, started = endpoint(inlet), time.monotonic()
+        for number in range(count + 1):
+            due = started + (number * seconds / count if number < count else seconds + 1.5)
+            while (left := due - time.monotonic()) > 0:
+                self._socket.settimeout(left)
+                with suppress(TimeoutError):
+                    data = self._socket.recv(2048)
+                    if data[STAMP.size :] == filler:
+                        seen, sent = STAMP.unpack_from(data)
+                        delays.setdefault(seen, time.monotonic() - sent)
+            if number < count:
+                self._socket.sendto(STAMP.pack(number, time.monotonic()) + filler, target)
+        return count, list(delays.values())
+
+
+def delay(seconds: float = 10) -> Rows:
+    for rate in (2e6, 20e6):
+        with Rig() as rig:
+            probe = Probe(rig)
+            receiver = rig.fcodec("recv", ANY_PORT, "-o", probe.address)
+            sender = rig.fcodec("send", ANY_PORT, receiver.address)
+            for path, inlet in (("none", probe.address), ("send and recv", sender.address)):
+                count, delays = probe.run(inlet, rate, seconds)
+                median, high = np.percentile(delays, [50, 99]) * 1e3
+                yield {
+                    "Mbit/s": f"{rate / 1e6:g}",
+                    "processes between": path,
+                    "lost": str(count - len(delays)),
+                    "median": f"{median:.2f} ms",
+                    "99th percentile": f"{high:.2f} ms",
+                }
+
+
+def cpu_seconds(job: Job) -> float:
+    fields = Path(f"/proc/{job.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mb(job: Job) -> float:
+    pages = int(Path(f"/proc/{job.process.pid}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def pour(
+    chain: Chain, rate: float, seconds: float, chore: Callable[[float], None]
+) -> tuple[float, bool]:
+    """Pipe data through at `rate`. Returns the rate that came out, and whether all was intact."""
+    piece = os.urandom(DATAGRAM * 49)
+    pieces = max(1, round(rate * seconds / 8 / len(piece)))
+    inlet, outlet = chain.sender.process.stdin, chain.receiver.process.stdout
+    assert inlet and outlet
+
+    def check() -> tuple[float, bool]:
+        with open(outlet.fileno(), "rb", closefd=False) as pipe:
+            intact = sum(
+                pipe.read(len(piece)) == n.to_bytes(8, "big") + piece[8:] for n in range(pieces)
+            )
+            return time.monotonic(), not pipe.read() and intact == pieces
+
+    with ThreadPoolExecutor(1) as pool:
+        checking, started = pool.submit(check), time.monotonic()
+        try:
+            for number in range(pieces):
+                time.sleep(max(0, started + number * seconds / pieces - time.monotonic()))
+                inlet.write(number.to_bytes(8, "big") + piece[8:])
+                chore((number + 1) / pieces)
+            inlet.close()
+            ended, intact = checking.result(timeout=30)
+        except BaseException:
+            chain.receiver.process.kill()  # or the pool would wait for its reader for ever
+            raise
+    return pieces * len(piece) * 8 / (ended - started), intact
+
+
+def throughput(seconds: float = 10) -> Rows:
+    for code in CODES:
+        yield saturate(code, 440e6, seconds)
+
+
+def saturate(code: str, rate: float, seconds: float) -> dict[str, str]:
+    cores = sorted(os.sched_getaffinity(0))
+    with Rig() as rig:
+        send = "--code", code, "--rate", "2G"
+        chain = rig.chain("-", "-", Channel(), send, stdout=subprocess.PIPE)
+        jobs = chain.sender, chain.receiver
+        for job, core in zip(jobs, (cores[0], cores[-1]), strict=True):
+            os.sched_setaffinity(job.process.pid, {core})
+        used = [-cpu_seconds(job) for job in jobs]
+
+        def note(done: float) -> None:
+            if done == 1:
+                used[:] = [was + cpu_seconds(job) for was, job in zip(used, jobs, strict=True)]
+
+        carried, intact = pour(chain, rate, seconds, note)
+        stats = chain.receiver.finish(0, 3)
+    return {
+        "code": code,
+        "loss": f"{stats['loss']:.1%}",
+        "Mbit/s carried": f"{carried / 1e6:.0f}",
+        "sender's core in use": f"{used[0] / seconds:.0%}",
+        "receiver's core in use": f"{used[1] / seconds:.0%}",
+        "identical": "yes" if intact else "NO",
+    }
+
+
+def memory(seconds: float = 600) -> Rows:
+    with ThreadPoolExecutor(len(CODES)) as pool:
+        for rows in pool.map(soak, CODES, [seconds] * len(CODES)):
+            yield from rows
+
+
+def soak(code: str, seconds: float) -> list[dict[str, str]]:
+    marks = [0.1, 0.25, 0.5, 0.75, 1.0]
+    rows = [{"code": code, "process": name} for name in ("send", "recv")]
+    with Rig() as rig:
+        chain = rig.chain("-", "-", Channel(burst=8), ("--code", code), stdout=subprocess.PIPE)
+
+        def note(done: float) -> None:
+            while marks and done >= marks[0]:
+                heading = f"at {marks.pop(0) * seconds:g} s"
+                for row, job in zip(rows, (chain.sender, chain.receiver), strict=True):
+                    row[heading] = f"{resident_mb(job):.1f} MB"
+
+        pour(chain, 20e6, seconds, note)
+        lost = chain.receiver.finish(0, 3)["lost"]
+    return [row | {"symbols lost": str(lost)} for row in rows]
+
+
+def srt(seconds: float = 20) -> Rows:
+    for channel in (*CHANNELS, Channel(0.05, round_trip=0.3)):
+        for overhead in (None, "15%", "0%"):
+            yield compare(channel, overhead, seconds)
+
+
+def compare(channel: Channel, overhead: str | None, seconds: float) -> dict[str, str]:
+    """8 Mbit/s at 500 ms of latency, carried by fcodec or, with no `overhead`, by SRT."""
+    with Rig() as rig:
+        probe = Probe(rig)
+        if overhead:
+            chain = rig.chain(ANY_PORT, probe.address, channel, ("--overhead", overhead))
+            inlet, link, repair = chain.sender.address, chain.broadcast, chain.repair
+        else:
+            (inlet, link), repair = start_srt(rig, probe, channel), None
+        count, delays = probe.run(inlet, 8e6, seconds)
+        counts = link.interrupt()
+        sent, feedback = counts["forward"]["bytes"], counts["return"]["packets"]
+        if repair:
+            counts = repair.interrupt()
+            sent += counts["return"]["bytes"]
+            feedback += counts["forward"]["packets"]
+    return {
+        "link loss": str(channel),
+        "round trip": f"{channel.round_trip * 1e3:.0f} ms",
+        "carrier": f"fcodec, {overhead} overhead" if overhead else "SRT",
+        "residual loss": f"{1 - len(delays) / count:.3%}",
+        "bytes sent / source": f"{sent / (count * DATAGRAM):.3f}",
+        "feedback messages / s": f"{feedback / seconds:.1f}",
+        "median delay": f"{np.median(delays) * 1e3:.0f} ms",
+    }
+
+
+def start_srt(rig: Rig, probe: Probe, channel: Channel) -> tuple[str, Job]:
+    program = shutil.which("srt-live-transmit")
+    if not program:
+        sys.exit("srt-live-transmit is not installed; Debian has it in srt-tools")
+    inlet, listener = free_address(), free_address()
+    link = rig.relay(ANY_PORT, listener, channel)
+    log = rig.folder / "srt.log"
+    with log.open("wb") as file:
+        for source, target in (
+            (f"srt{listener[3:]}?mode=listener&adapter=127.0.0.1&latency=500", probe.address),
+            (f"{inlet}?rcvbuf=4000000", f"srt{link.address[3:]}?latency=500"),
+        ):
+            process = rig.start(program, "-ll", "error", "-v", source, target, stderr=file)
+    Job(process, log, log).expect("SRT target connected")  # it discards its input until then
+    time.sleep(1)
+    return inlet, link
+
+
+def main() -> int:
+    benchmarks: dict[str, Callable[..., Rows]] = {
+        run.__name__: run for run in (video, delay, throughput, memory, srt)
+    }
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("benchmark", choices=benchmarks)
+    parser.add_argument("--seconds", type=float, help="length of each run")
+    args = parser.parse_args()
+    if args.seconds is not None and not 1 <= args.seconds <= 86_400:
+        parser.error("--seconds must be from 1 to 86400")
+    failed = False
+    for number, row in enumerate(benchmarks[args.benchmark](*filter(None, [args.seconds]))):
+        if number == 0:
+            print("|", " | ".join(row), "|\n|" + " --- |" * len(row))
+        print("|", " | ".join(row.values()), "|", flush=True)
+        failed |= "NO" in row.values()
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,154 @@
+"""Real `fcodec` processes on loopback, for the live benchmarks and the tests."""
+
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+PATIENCE = 60.0
+ANY_PORT = "udp://127.0.0.1:0"
+
+
+def free_address(host: str = "127.0.0.1") -> str:
+    """For the one process in a ring that must be named before it starts."""
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as s:
+        s.bind((host, 0))
+        return f"udp://{f'[{host}]' if ':' in host else host}:{s.getsockname()[1]}"
+
+
+def endpoint(address: str) -> tuple[str, int]:
+    host, _, port = address.removeprefix("udp://").rpartition(":")
+    return host.strip("[]"), int(port)
+
+
+@dataclass
+class Job:
+    process: "subprocess.Popen[bytes]"
+    log: Path
+    stats_path: Path
+
+    @property
+    def messages(self) -> str:
+        return self.log.read_text("utf-8")
+
+    def expect(self, pattern: str) -> "re.Match[str]":
+        """Wait for a message."""
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            ended = self.process.poll() is not None or time.monotonic() > deadline
+            if match := re.search(pattern, self.messages):
+                return match
+            if ended:
+                raise RuntimeError(f"no {pattern!r} from {self.process.args!r}: {self.messages}")
+            time.sleep(0.01)
+
+    @property
+    def address(self) -> str:
+        return self.expect(r"listening on (\S+)\n")[1]
+
+    def finish(self, *codes: int, timeout: float = PATIENCE) -> dict[str, Any]:
+        """Wait for one of the exit codes (0 unless given), and return the last statistics."""
+        if (code := self.process.wait(timeout)) not in (codes or (0,)):
+            raise RuntimeError(f"exit code {code} from {self.process.args!r}: {self.messages}")
+        lines = self.stats_path.read_text("utf-8").splitlines() if self.stats_path.exists() else []
+        return dict(json.loads(lines[-1])) if lines else {}
+
+    def interrupt(self, *codes: int) -> dict[str, Any]:
+        self.process.send_signal(signal.SIGINT)
+        return self.finish(*codes)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The broadcast has `loss` and `burst`; the repair path loses independently, each way."""
+
+    loss: float = 0.05
+    burst: float | None = None
+    repair_loss: float = 0.05
+    round_trip: float = 0.040
+
+    def __str__(self) -> str:
+        bursts = f" in bursts of {self.burst:g}" if self.burst else ""
+        return f"{self.loss:.0%}{bursts}"
+
+
+@dataclass
+class Chain:
+    sender: Job
+    receiver: Job
+    broadcast: Job
+    repair: Job
+
+
+class Rig(ExitStack):
+    """Whatever it starts is ended when it closes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self._count = 0
+
+    def start(self, *command: object, **popen: Any) -> "subprocess.Popen[bytes]":
+        popen.setdefault("stdin", subprocess.DEVNULL)
+        process = subprocess.Popen([str(word) for word in command], bufsize=0, **popen)
+        self.enter_context(process)
+        self.callback(process.kill)
+        return process
+
+    def fcodec(
+        self,
+        *words: object,
+        prefix: tuple[str, ...] = (),
+        env: dict[str, str] | None = None,
+        **popen: Any,
+    ) -> Job:
+        self._count += 1
+        log, stats = self.folder / f"{self._count}.log", self.folder / f"{self._count}.json"
+        inherited = {name: text for name, text in os.environ.items() if "FCODEC_" not in name}
+        command = *prefix, sys.executable, "-m", "fountain_codec", *words, "--stats", stats
+        with log.open("wb") as errors:
+            process = self.start(*command, stderr=errors, env=inherited | (env or {}), **popen)
+        return Job(process, log, stats)
+
+    def relay(self, source: str, target: str, channel: Channel, seed: int = 0) -> Job:
+        return self.fcodec(
+            *("channel", source, "-o", target, "--seed", seed),
+            *("--loss", f"{channel.loss:%}", "--return-loss", f"{channel.repair_loss:%}"),
+            *(("--burst", channel.burst) if channel.burst else ()),
+            *("--delay", f"{channel.round_trip / 2}s"),
+        )
+
+    def chain(
+        self,
+        source: object,
+        sink: object,
+        channel: Channel,
+        send: tuple[object, ...] = (),
+        recv: tuple[object, ...] = (),
+        *,
+        seed: int = 0,
+        stdin: Any = subprocess.PIPE,
+        stdout: Any = None,
+    ) -> Chain:
+        """send, a lossy link and recv, with a repair path through a second lossy link."""
+        service = free_address()
+        repair_path = Channel(channel.repair_loss, None, channel.repair_loss, channel.round_trip)
+        repair = self.relay(ANY_PORT, service, repair_path, 2 * seed + 1)
+        receiver = self.fcodec(
+            "recv", ANY_PORT, "-o", sink, "--repair", repair.address, *recv, stdout=stdout
+        )
+        broadcast = self.relay(ANY_PORT, receiver.address, channel, 2 * seed)
+        sender = self.fcodec(
+            "send", source, broadcast.address, "--repair-listen", service, *send, stdin=stdin
+        )
+        sender.expect("sending to")
+        return Chain(sender, receiver, broadcast, repair)
