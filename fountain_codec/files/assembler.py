@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from .._core import ffi, lib
 from ..block import native
 from ..block.batch import PacketBatch
+from ..block.events import DopingRequest
 from ..wire.block_info import BlockInfo
 from ..wire.file_messages import FileRequest, RequestFile
 from ..wire.limits import MAX_BLOCK_NUMBER, PACKET_OVERHEAD
@@ -138,15 +139,20 @@ class Assembler:
         manifest, witness = self.layout.manifest, self.witness
         gaps = [Gap(number, number, outcome.missing) for number, outcome in short]
         gaps += [Gap(*run, symbols_in(run, manifest, witness)) for run in runs]
-        if manifest is None and self.layout.highest < MAX_BLOCK_NUMBER:
-            runs.append((self.layout.highest + 1, MAX_BLOCK_NUMBER))
+        dopings = {number: outcome.request for number, outcome in short}
+        if manifest is None and (furthest := self.layout.furthest):
+            # The answerer checks the blocks that it is asked about, and its word on where the file
+            # ends will be final.
+            dopings.setdefault(furthest.number, DopingRequest(furthest, (0,)).to_bytes())
+            if furthest.number < MAX_BLOCK_NUMBER:
+                runs.append((furthest.number + 1, MAX_BLOCK_NUMBER))
         whole = FileRequest(
             stream=self.intake.stream,
             symbol_size=self.intake.symbol_size,
             witness=witness,
             runs=tuple(runs),
         )
-        request = RequestFile(manifest, whole, tuple(outcome.request for _, outcome in short))
+        request = RequestFile(manifest, whole, tuple(dopings.values()))
         return tuple(sorted(gaps, key=lambda gap: gap.first)), request
 
     def request(self) -> list[bytes]:
@@ -239,7 +245,7 @@ class Assembler:
             return None
         block = _Block(key, info, due=info.k + _MARGIN)
         self._by_number.setdefault(info.number, []).append(block)
-        self.layout.highest = max(self.layout.highest, info.number)
+        self.layout.see(info)
         return block
 
     def _reject(self, reason: str, count: int) -> None:

@@ -15,13 +15,21 @@ class Layout:
     def __init__(self) -> None:
         self.manifest: Manifest | None = None
         self.block_size: int | None = None
-        self.highest = -1  # block number seen
+        self.furthest: BlockInfo | None = None  # the block with the highest number so far
         self.done = bitarray(MAX_BLOCK_NUMBER + 2)
         self._first_undone = 0
 
     @property
     def complete(self) -> bool:
         return self.manifest is not None and self._first_undone >= self.manifest.blocks
+
+    @property
+    def highest(self) -> int:
+        return self.furthest.number if self.furthest else -1
+
+    def see(self, block: BlockInfo) -> None:
+        if block.number > self.highest:
+            self.furthest = block
 
     def adopt(self, manifest: Manifest) -> bool:
         """Go by `manifest`, unless blocks were already placed by another size."""

@@ -50,6 +50,9 @@ def repair(
         assembler.feed(PacketBatch([manifest.to_bytes()]))
         if assembler.layout.manifest != manifest:
             raise not_the_original(origin.name, "its blocks have another size")
+        furthest = assembler.layout.furthest
+        if request.manifest is None and furthest and not assembler.layout.fits(furthest):
+            raise not_the_original(origin.name, f"block {furthest.number} differs")
         for _ in range(_ROUNDS):
             request = assembler.shortfall()[1]
             dopings = map(DopingRequest.from_bytes, request.dopings)
