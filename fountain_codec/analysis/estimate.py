@@ -16,15 +16,12 @@ class Estimate:
     low: float
     high: float
 
-    def scaled(self, factor: float) -> "Estimate":
-        return Estimate(self.value * factor, self.low * factor, self.high * factor)
-
 
 def mean_of(samples: ArrayLike) -> Estimate:
     """The mean of two or more independent samples, none of them negative."""
     values = np.asarray(samples, float)
     mean = float(values.mean())
-    margin = _Z * float(values.std(ddof=1)) / math.sqrt(len(values))
+    margin = _student(len(values) - 1) * float(values.std(ddof=1)) / math.sqrt(len(values))
     return Estimate(mean, max(mean - margin, 0), mean + margin)
 
 
@@ -35,3 +32,10 @@ def share_of(hits: int, trials: int) -> Estimate:
     low = (centre - margin) / (trials + _Z**2) if hits else 0.0
     high = (centre + margin) / (trials + _Z**2) if hits < trials else 1.0
     return Estimate(hits / trials, low, high)
+
+
+def _student(freedom: int) -> float:
+    """What takes the place of _Z for few samples. Fisher's series is within 1% beyond the table."""
+    if freedom <= 4:
+        return (12.706, 4.303, 3.182, 2.776)[freedom - 1]
+    return _Z + 2.372 / freedom + 2.823 / freedom**2

@@ -162,5 +162,5 @@ def _log_choose(n: NDArray[np.int_] | int, r: int, top: int) -> Floats:
     return np.asarray(table[n] - table[r] - table[n - r])
 
 
-def _poisson(count: NDArray[np.int_], mean: ArrayLike, top: int) -> Floats:
+def _poisson(count: NDArray[np.int_], mean: NDArray[np.number] | float, top: int) -> Floats:
     return np.asarray(np.exp(count * np.log(mean) - mean - _log_factorials(top)[count]))

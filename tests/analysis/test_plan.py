@@ -1,0 +1,131 @@
+import itertools
+import json
+import math
+
+import numpy as np
+import pytest
+
+from fountain_codec.analysis.estimate import mean_of
+from fountain_codec.analysis.forecast import Layout, Link, forecast
+from fountain_codec.analysis.shortfall import loss_counts
+from fountain_codec.analysis.trials import Runner, Setup
+from fountain_codec.cli.main import build_parser, main
+from tools.check_plans import run_plan
+
+
+@pytest.fixture
+def plan(capsys):
+    def run(wish, code=0):
+        assert main(["plan", *wish.split(), "--json"]) == code
+        out, err = capsys.readouterr()
+        return err if code else json.loads(out)
+
+    return run
+
+
+def test_loss_counts_against_every_pattern():
+    step = {(0, 0): 1 - 1 / 12, (0, 1): 1 / 12, (1, 0): 1 / 3, (1, 1): 2 / 3}
+    wanted = np.zeros(9)
+    for pattern in itertools.product((0, 1), repeat=8):
+        chance = math.prod(step[pair] for pair in itertools.pairwise(pattern))
+        wanted[sum(pattern)] += (0.2 if pattern[0] else 0.8) * chance
+    assert loss_counts(8, 0.2, 3) == pytest.approx(wanted)
+    assert loss_counts(40_000, 0.05, 100) @ np.arange(40_001) == pytest.approx(2000)
+
+
+@pytest.mark.parametrize(
+    ("code", "k", "overhead", "loss", "burst"),
+    [
+        ("systematic", 100, 0.02, 0.005, None),
+        ("systematic", 100, 0.1, 0.05, 8),
+        ("systematic", 30, 0, 0.05, None),
+        ("guarded", 200, 0.08, 0.05, None),
+        ("soliton", 300, 0.15, 0.05, 3),
+    ],
+)
+def test_the_forecast_agrees_with_the_solver(code, k, overhead, loss, burst):
+    layout = Layout(Link(loss=loss, burst=burst, bitrate=1e7), code, k)
+    setup = Setup(code=code, k=k, sent=k + layout.parity(overhead), loss=loss, burst=burst)
+    dopings = Runner(blocks=6000).run(setup)["dopings"]
+    found = forecast(layout, overhead)
+    assert found.dopings == pytest.approx(dopings.mean(), rel=0.15)
+    assert found.need == pytest.approx((dopings > 0).mean(), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("wish", "residual"),
+    [
+        ("--loss 5% --bitrate 2M --receivers 5", 0.001),
+        ("--loss 5% --burst 4 --bitrate 2M --latency 300ms", 0.001),
+        ("--loss 20% --bitrate 1M --round-trip 80ms --receivers 3", 0.01),
+        ("--loss 5% --bitrate 3M --code soliton --latency 800ms", 0.001),
+        ("--loss 8% --bitrate 4M --datagram-size 1472 --latency 200ms", 0.001),
+        ("--loss 10% --bitrate 500k --no-repair", 0.01),
+        ("--loss 10% --bitrate 3M --no-repair --code guarded", 0.02),
+    ],
+)
+def test_the_printed_commands_keep_the_promise(plan, wish, residual):
+    found = plan(f"{wish} --residual {residual}")
+    runs = [run_plan(wish, found, 2500, seed) for seed in range(8)]
+    load = mean_of([run.repair_load for run in runs])
+    assert np.mean([run.residual_loss for run in runs]) <= residual
+    allowed = max(0.2 * found["repair_load"], load.high - load.value)
+    assert load.value == pytest.approx(found["repair_load"], abs=allowed)
+
+
+def test_the_commands_hold_the_recommended_settings(plan):
+    found = plan("--loss 5% --burst 300 --bitrate 30M --latency 12s --receivers 500")
+    send, recv = (
+        build_parser(name).parse_args(found[name].split()[1:]) for name in ("send", "recv")
+    )
+    assert (send.code, send.k, send.rate) == ("guarded", found["k"], found["rate"])
+    assert (send.overhead, send.block_time, recv.latency) == pytest.approx(
+        (found["overhead"], found["block_time"], found["latency"])
+    )
+    assert send.block_time + recv.latency == pytest.approx(12)
+    assert send.repair_window > 12
+    assert recv.policy == found["policy"] == "minimal"
+
+
+def test_a_larger_audience_gets_more_parity_and_less_repair(plan):
+    few, many = (plan(f"--loss 5% --bitrate 8M --receivers {count}") for count in (2, 10_000))
+    assert few["overhead"] < many["overhead"]
+    assert few["repair_load"] > 100 * many["repair_load"]
+
+
+def test_a_repair_path_that_is_too_slow_is_not_used(plan, capsys):
+    wish = "--loss 5% --bitrate 2M --round-trip 600ms"
+    found = plan(wish)
+    assert (found["policy"], found["repair_load"]) == ("none", 0)
+    assert "--repair" not in found["send"] + found["recv"]
+    assert main(["plan", *wish.split()]) == 0
+    text = capsys.readouterr().out
+    assert "round trip of 600ms" in text
+    assert text.splitlines()[-2:] == [found["send"], found["recv"]]
+
+
+def test_the_overhead_that_a_refusal_names_is_the_least_that_works(plan):
+    wish = "--loss 20% --bitrate 8M --no-repair --max-overhead"
+    needed = float(plan(f"{wish} 10%", code=1).split("at least ")[1].rstrip("%\n"))
+    assert plan(f"{wish} {needed}%")["overhead"] <= needed / 100
+    assert "at least" in plan(f"{wish} {needed - 0.2:.1f}%", code=1)
+
+
+@pytest.mark.parametrize(
+    ("wish", "code", "reason"),
+    [
+        ("--loss 100% --bitrate 1M", 1, "nothing arrives"),
+        ("--loss 90% --bitrate 8M --no-repair", 1, "even 500% overhead"),
+        ("--loss 5% --bitrate 1M --latency 5ms", 1, "5 ms is too short"),
+        ("--loss 5% --burst 30 --bitrate 1M --latency 50ms", 1, "too small for bursts of 30"),
+        ("--loss 5% --burst 30 --bitrate 1M --latency 50ms", 1, "no time for repair"),
+        ("--loss 5% --bitrate 8M --no-repair --code soliton", 1, "needs a repair path"),
+        ("--loss 5% --bitrate 100G --no-repair", 1, "GB/s of XORs"),
+        ("--loss 90% --burst 2 --bitrate 1M", 1, "burst must be at least 9"),
+        ("--loss 5% --bitrate 1M --residual 0", 2, "no link can promise zero"),
+        ("--loss 5% --bitrate 1M --burst nan", 2, "--burst must be"),
+        ("--loss 5% --bitrate 1M --no-repair --round-trip 1s", 2, "no meaning"),
+    ],
+)
+def test_an_impossible_wish_gets_the_reason(plan, wish, code, reason):
+    assert reason in plan(wish, code)

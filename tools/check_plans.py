@@ -1,0 +1,100 @@
+"""Runs the settings that `fcodec plan` recommends through the real stream and repair code.
+
+Prints one line for each scenario, and exits 1 if any misses its residual loss or its repair load.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+from fountain_codec.analysis.cell import CellResult, run_cell
+from fountain_codec.analysis.estimate import mean_of
+from fountain_codec.cli.main import build_parser
+
+SCENARIOS = {
+    "cell": "--loss 5% --bitrate 8M --receivers 50",
+    "bursts": "--loss 5% --burst 8 --bitrate 2M --receivers 20",
+    "unicast": "--loss 3% --bitrate 4M --latency 300ms",
+    "bad link": "--loss 20% --burst 3 --bitrate 5M --receivers 5 --latency 1s --round-trip 80ms",
+    "voice": "--loss 3% --bitrate 64k --datagram-size 160 --latency 200ms --receivers 30",
+    "soliton": "--loss 5% --bitrate 20M --receivers 50 --latency 1.5s --code soliton",
+    "one way": "--loss 10% --bitrate 4M --no-repair --residual 0.1%",
+    "satellite": "--loss 2% --burst 4 --bitrate 3M --round-trip 600ms --residual 0.1%",
+    "fades": "--loss 5% --burst 150 --bitrate 20M --latency 10s --receivers 100",
+}
+RUNS = 24  # independent ones, whose spread gives the sampling error
+
+
+def run_plan(wish: str, plan: dict[str, Any], datagrams: int, seed: int) -> CellResult:
+    """One receiver of the audience: with no cap on repair bandwidth they do not interact."""
+    link = build_parser("plan").parse_args(["plan", *wish.split()])
+    send, recv = (
+        build_parser(name).parse_args(plan[name].split()[1:]) for name in ("send", "recv")
+    )
+    return run_cell(
+        code=send.code,
+        k=send.k,
+        block_time=send.block_time,
+        overhead=send.overhead,
+        pacing=send.rate,
+        latency=recv.latency,
+        policy=plan["policy"],
+        repair=recv.repair is not None,
+        bitrate=link.bitrate,
+        datagram_size=link.datagram_size,
+        duration=datagrams * 8 * link.datagram_size / link.bitrate,
+        loss=link.loss,
+        burst=link.burst,
+        repair_loss=link.loss if link.repair_loss is None else link.repair_loss,
+        round_trip=0.04 if link.round_trip is None else link.round_trip,
+        seed=seed,
+    )
+
+
+def check(name: str, wish: str, datagrams: int, pool: ProcessPoolExecutor) -> bool:
+    command = [sys.executable, "-m", "fountain_codec", "plan", *wish.split(), "--json"]
+    start = time.monotonic()
+    plan = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    seconds = time.monotonic() - start
+    # A stream's last block is short, so each run must hold many full ones.
+    each = max(datagrams // RUNS, 20 * plan["k"])
+    runs = list(pool.map(partial(run_plan, wish, plan, each), range(RUNS)))
+    asked = build_parser("plan").parse_args(["plan", *wish.split()]).residual
+    residual = mean_of([run.residual_loss for run in runs]).value
+    load, predicted = mean_of([run.repair_load for run in runs]), plan["repair_load"]
+    close = abs(load.value - predicted) <= max(0.2 * predicted, load.high - load.value)
+    passed = bool(close and residual <= asked)
+    print(
+        f"{name:10} {plan['code']:10} {plan['k']:5} {plan['overhead']:8.1%} {seconds:6.1f}s "
+        f"{asked:8.2%} {plan['residual_loss']:9.4%} {residual:9.4%} "
+        f"{predicted:9.4%} {load.value:9.4%} {load.high - load.value:8.4%}  "
+        f"{'ok' if passed else 'MISSED'}",
+        flush=True,
+    )
+    return passed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--datagrams", type=int, default=2_000_000, help="for each scenario")
+    parser.add_argument("--only", choices=SCENARIOS, action="append", help="run this scenario")
+    args = parser.parse_args()
+    print(f"{'':45}{' residual loss ':-^28} {' repair load ':-^28}")
+    print(
+        f"{'scenario':10} {'code':10} {'k':>5} overhead    plan    asked  forecast  measured  "
+        "forecast  measured       +-"
+    )
+    with ProcessPoolExecutor() as pool:
+        results = [
+            check(name, SCENARIOS[name], args.datagrams, pool) for name in args.only or SCENARIOS
+        ]
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
