@@ -48,12 +48,17 @@ def run(*command: object) -> Cost:
     return Cost(seconds, usage.ru_utime + usage.ru_stime, peak / 1e6)
 
 
+def write_noise(path: Path, megabytes: int) -> Path:
+    with path.open("wb") as file:
+        for _ in range(megabytes):
+            file.write(os.urandom(10**6))
+    return path
+
+
 def measure(folder: Path, megabytes: int, rounds: int) -> dict[str, Cost]:
     """The best of several rounds, in each of which the commands take turns."""
     source, packets, lossy, out = (folder / name for name in ("source", "packets", "lossy", "out"))
-    with source.open("wb") as file:
-        for _ in range(megabytes):
-            file.write(os.urandom(10**6))
+    write_noise(source, megabytes)
     costs: dict[str, list[Cost]] = {}
 
     def record(name: str, *command: object, result: Path = source) -> None:
