@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -65,7 +65,7 @@ class RepairClient:
         self._round_trips: deque[float] = deque(maxlen=4)
         self._hello_due: float | None = None
         self._hellos_unanswered = 0
-        self._wants: dict[tuple[int, int], _Want] = {}
+        self._wants: OrderedDict[tuple[int, int], _Want] = OrderedDict()
         self._due = math.inf  # no request is due before this
         self._messages = self._requests = self._repeats = 0
         self._answers = self._refusals = self._rejected = 0
@@ -136,14 +136,19 @@ class RepairClient:
     def _want(
         self, key: tuple[int, int], info: BlockInfo | None, bits: bitarray, now: float, until: float
     ) -> None:
+        is_queued = key not in self._wants and len(self._wants) >= MAX_IN_FLIGHT
         self._wants[key] = _Want(info, bits, until, now)
-        self._due = min(self._due, now)
+        if not is_queued:
+            self._due = min(self._due, now)
         if self._cookie is None:
             self._greet(now)
 
     def _ask_for_all(self, stream: int, number: int, now: float) -> None:
         """Ask for a whole block of which no packet has come."""
         self._want((stream, number), None, bitarray(), now, math.inf)
+
+    def _is_asking(self, stream: int, number: int) -> bool:
+        return (stream, number) in self._wants
 
     def _greet(self, now: float) -> None:
         """Send a hello soon: the service may be new, or may know what the broadcast did not say."""
@@ -175,15 +180,19 @@ class RepairClient:
         )
         return messages.write(hello)
 
+    def _in_flight(self) -> Iterator[tuple[tuple[int, int], _Want]]:
+        return islice(self._wants.items(), MAX_IN_FLIGHT)
+
     def _due_requests(self, now: float) -> list[bytes]:
         out: list[bytes] = []
-        for key in [key for key, want in self._wants.items() if want.deadline <= now]:
-            del self._wants[key]
+        while over := [key for key, want in self._in_flight() if want.deadline <= now]:
+            for key in over:
+                del self._wants[key]
         self._due = math.inf
         if self._cookie is None:
             return out
         timeout = self._timeout()
-        for key, want in islice(self._wants.items(), MAX_IN_FLIGHT):
+        for key, want in self._in_flight():
             if want.due <= now:
                 hello = self._hello(now, want.deadline)
                 out += [hello + messages.write(request) for request in _requests(key, want)]

@@ -16,17 +16,19 @@ from ..wire.packet import InvalidPacket, Kind, Packet
 from .checks import as_bytes, check_number
 from .client import RepairClient
 from .events import Event, Refused, RepairMessage, StreamStarted
+from .open_block import Run
 from .receive_stats import Counters, ReceiveStats
-from .window import Header, Settings, Window
+from .window import Settings, Window
 
 SILENCE = 0.12  # over two heartbeats: after this the service is asked what has been sent
+POLL_INTERVAL = 0.05
 MAX_POLLING = 1.0  # seconds of silence beyond the latency, after which it is left in peace
 FORMER_STREAMS = 8
 _HELD_PACKET_BYTES = 200
 
 _HEADER = struct.Struct(">xBBBIIHIHII")  # see window.Header
 _STATUSES = (Message.HEARTBEAT, Message.END)
-_LAST_SYMBOL_KIND = int(Kind.DOPED)
+_AROUND_INDEX = struct.Struct(">12sH4s2x8s")  # all that is the same in a run, and the index
 
 
 class StreamDecoder:
@@ -146,44 +148,56 @@ class StreamDecoder:
         return out
 
     def _take(self, packets: Iterable[Buffer], now: float, out: list[Event]) -> None:
-        parse, parsed, unpack = lib.fc_packet_parse, self._parsed, _HEADER.unpack_from
-        for item in packets:
-            packet = item if type(item) is bytes else as_bytes("packet", item)
+        """Check each packet, and pass them on in runs: the rest costs too much for each one."""
+        parse, parsed, split = lib.fc_packet_parse, self._parsed, _AROUND_INDEX.unpack_from
+        run: Run = {}
+        run_start = run_seed = run_end = None
+        for packet in packets:
+            if type(packet) is not bytes:
+                packet = as_bytes("packet", packet)
             if status := parse(parsed, packet, len(packet)):
                 self._reject(status_name(status), out)
                 continue
-            header, window = unpack(packet), self._window
-            is_symbol = header[0] <= _LAST_SYMBOL_KIND and header[1] & 0x80
-            if is_symbol and window is not None and header[3] == window.stream:
-                window.take_symbol(header, packet, now, out)
-                if window.late_since < now:
-                    self._restart_if_stuck(window, now, out)
-            else:
-                self._take_unusual(header, packet, now, out)
+            start, index, seed, end = split(packet)
+            if start != run_start or seed != run_seed or end != run_end or index in run:
+                self._take_run(run, now, out)
+                run, run_start, run_seed, run_end = {}, start, seed, end
+            run[index] = packet
+        self._take_run(run, now, out)
         if self._others and self._window is not None:
             self._drop_others(self._window.heard)
 
-    def _take_unusual(self, header: Header, packet: bytes, now: float, out: list[Event]) -> None:
-        kind, stream = header[0], header[3]
-        if kind > _LAST_SYMBOL_KIND and kind not in _STATUSES:
-            return  # the spec says to ignore kinds that are not known
+    def _take_run(self, run: Run, now: float, out: list[Event]) -> None:
+        if not run:
+            return
+        header, window = _HEADER.unpack_from(next(iter(run.values()))), self._window
+        is_symbol = header[0] <= Kind.DOPED and header[1] & 0x80
+        if is_symbol and window is not None and header[3] == window.stream:
+            window.take_symbols(header, run, now, out)
+            self._restart_if_stuck(window, now, out)
+        elif header[0] <= Kind.DOPED or header[0] in _STATUSES:  # other kinds are to be ignored
+            for packet in run.values():
+                self._take_unusual(packet, now, out)
+
+    def _take_unusual(self, packet: bytes, now: float, out: list[Event]) -> None:
+        """Take a heartbeat, an end, or any packet that is not of the stream being followed."""
         try:
-            message = messages.parse(packet) if kind in _STATUSES else None
-            if not header[1] & 0x80:
+            message = messages.parse(packet)
+            if not message.live:
                 raise InvalidPacket("kind")
         except InvalidPacket as error:
             self._reject(error.reason, out)
             return
         if self._window is None:
-            self._follow(messages.parse(packet), now, out)
+            self._follow(message, now, out)
         if (window := self._window) is None:
             self._counters.foreign += 1
-        elif stream != window.stream:
-            self._keep_other(stream, packet, now)
-        elif message is not None:
+        elif message.stream != window.stream:
+            self._keep_other(message.stream, packet, now)
+        elif message.kind in _STATUSES:
             window.take_status(message, now, out, broadcast=True)
         else:
-            window.take_symbol(header, packet, now, out)
+            self._take_run({message.index & 0xFFFF: packet}, now, out)
 
     def _reject(self, reason: str, out: list[Event]) -> None:
         self._counters.rejected += 1
@@ -249,6 +263,6 @@ class StreamDecoder:
         self._take(packets, now, out)
 
     def _poll_time(self, window: Window, client: RepairClient) -> float:
-        due = max(window.heard + SILENCE, self._polled + client._timeout())
+        due = max(window.heard + SILENCE, self._polled + max(client._timeout(), POLL_INTERVAL))
         too_long = due > window.heard + self._settings.latency + MAX_POLLING
         return math.inf if window.ending or too_long else due

@@ -25,8 +25,7 @@ END_REPEATS, END_INTERVAL = 40, 0.01
 
 _IPV6_AND_UDP = 48
 _SOURCE_START = bytes([VERSION, Kind.SOURCE, 0x80 | limits.CODE_IDS["systematic"], 0])
-# The start, stream, block and the index's top byte; the rest of the index; seed; size; length.
-_SOURCE_HEADER = struct.Struct(">4sIIHIHI4x")
+_SOURCE_HEADER = struct.Struct(">12sHIHI4x")  # what precedes the index; index, seed, size, length
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -78,6 +77,7 @@ class StreamEncoder:
         self._symbols: list[bytes] = []
         self._packer = None if self._code == "systematic" else framing.Packer(self._symbol_size)
         self._number = self._seed = self._previous_k = 0
+        self._start = b""  # of its live source packets
         self._closes_at = math.inf
         self._origin: float | None = None  # when the first datagram came
         self._last_sent = -math.inf
@@ -166,21 +166,20 @@ class StreamEncoder:
         return last_block + self._sent(out, now)
 
     def _send_at_once(self, batch: list[bytes], now: float, out: list[bytes]) -> None:
-        symbols, pack, crc32c = self._symbols, _SOURCE_HEADER.pack, lib.fc_crc32c
+        symbols, k, symbol_size = self._symbols, self._k, self._symbol_size
+        pack, crc32c, split = _SOURCE_HEADER.pack, lib.fc_crc32c, framing.split_evenly
         for datagram in batch:
-            parts = framing.split_evenly(datagram, self._symbol_size)
-            if symbols and len(symbols) + len(parts) > self._k:
+            parts = split(datagram, symbol_size)
+            if symbols and len(symbols) + len(parts) > k:
                 self._close(now, out)
             if not symbols:
                 self._open(now)
-            stream, place = self._stream, self._number << 8
-            seed, length = self._seed, self._previous_k
             for symbol in parts:
-                header = pack(_SOURCE_START, stream, place, len(symbols), seed, len(symbol), length)
+                header = pack(self._start, len(symbols), self._seed, len(symbol), self._previous_k)
                 body = header + symbol
                 out.append(body + crc32c(body, len(body)).to_bytes(4, "big"))
                 symbols.append(symbol)
-            if len(symbols) >= self._k:
+            if len(symbols) >= k:
                 self._close(now, out)
 
     def _pack(
@@ -199,6 +198,7 @@ class StreamEncoder:
         if self._origin is None:
             self._origin = now
         self._seed = self._timed_seed(now)
+        self._start = _SOURCE_START + struct.pack(">II", self._stream, self._number << 8)
         self._closes_at = now + self._block_time
 
     def _close(self, now: float, out: list[bytes]) -> None:

@@ -1,12 +1,13 @@
 """What a stream decoder and a repair client report."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..block.events import PacketRejected
 
 
-@dataclass(frozen=True, slots=True)
-class Datagram:
+# One is made for every packet, and a frozen dataclass takes four times as long to make.
+class Datagram(NamedTuple):
     """The next datagram of the stream. `delay` is the seconds that the decoder held it back."""
 
     data: bytes

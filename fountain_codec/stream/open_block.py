@@ -1,67 +1,55 @@
 """One block of a live stream at a receiver."""
 
 import math
+from collections import deque
+from itertools import repeat
+from operator import itemgetter
 
 from bitarray import bitarray
 
+from .._core import lib
 from ..block.decoder import BlockDecoder
-from ..block.events import BlockComplete, BlockCorrupt, DopingRequest
+from ..block.events import DopingRequest
 from ..wire.block_info import BlockInfo
-from ..wire.limits import CODE_NAMES
+from ..wire.limits import CODE_NAMES, HEADER_SIZE
 from .receive_stats import Counters
 
 # content, permanent, seed, size, length, checksum: what coded and doped symbols say of a block.
 Identity = tuple[int, int, int, int, int, int]
+# Packets that arrived together and differ only in index, size and payload, by index.
+Run = dict[int, bytes]
 
 # With fewer packets than k over this, solving would save next to nothing. Skipping it keeps the
 # work in proportion to the packets received, whatever size of block they claim.
 WORTH_SOLVING = 16
 
+_payload = itemgetter(slice(HEADER_SIZE, -4))
+
 
 class OpenBlock:
     """Collects a block's packets. The solver is set up only if some source symbol is missing."""
 
-    __slots__ = (
-        "arrival",
-        "closed_at",
-        "coded",
-        "count",
-        "cursor",
-        "done",
-        "expired",
-        "fed",
-        "held",
-        "identity",
-        "info",
-        "k",
-        "lost",
-        "number",
-        "packets",
-        "seed",
-        "since",
-        "solver",
-        "sources",
-        "symbols",
-    )
-
     def __init__(self, number: int, now: float, count: int = 1) -> None:
         self.number = number
-        self.count = count  # above 1 for a run of blocks that an outage took
+        self.count = count  # above 1 for the blocks that an outage took
         self.since = now  # its deadline counts from no earlier than this
-        self.arrival = now  # of the last symbol delivered
         self.closed_at = math.inf  # when the receiver learnt that it takes no more data
         self.k = 0  # until known
         self.seed: int | None = None
         self.identity: Identity | None = None
         self.info: BlockInfo | None = None
-        self.sources = self.coded = 0  # bit sets of the indices seen
-        self.packets: list[bytes] = []
-        self.fed = 0  # of those, to the solver
-        self.solver: BlockDecoder | None = None
+        self.sources, self.coded = bitarray(), bitarray()  # the indices seen
+        self.packets = 0
+        self.asked_with: int | None = None  # that many packets
         self.cursor = 0  # the next symbol to deliver
-        self.symbols: dict[int, tuple[bytes, float]] = {}  # known ones from there on, and when
+        self.symbols: dict[int, bytes] = {}  # the known ones from there on
         self.held = 0  # bytes
-        self.done = self.expired = self.lost = False
+        self.done = self.lost = False
+        self.hopeless: str | None = None  # why there is no point in asking for it
+        self._highest: deque[tuple[int, float]] | None = None  # each new highest symbol, and when
+        self._unsolved: list[bytes] = []  # packets that the solver has not had
+        self._identifying = b""
+        self._solver: BlockDecoder | None = None
 
     @property
     def whole(self) -> bool:
@@ -70,12 +58,12 @@ class OpenBlock:
 
     def set_k(self, k: int) -> None:
         self.k = k
-        if self.sources >> k:
-            self.symbols = {n: entry for n, entry in self.symbols.items() if n < k}
+        if len(self.sources) > k:
+            self.symbols = {n: symbol for n, symbol in self.symbols.items() if n < k}
 
-    def identify(self, stream: int, identity: Identity) -> None:
+    def identify(self, stream: int, identity: Identity, packet: bytes) -> None:
         content, permanent, seed, size, length, checksum = self.identity = identity
-        self.seed = seed
+        self.seed, self._identifying = seed, packet
         self.info = BlockInfo(
             code=CODE_NAMES[content & 0x7F],
             length=length,
@@ -89,71 +77,100 @@ class OpenBlock:
         )
         self.set_k(self.info.k)
 
+    def add(self, run: Run, is_coded: bool, now: float) -> Run:
+        """Keep the packets that are new, and return them."""
+        seen, indices = self.coded if is_coded else self.sources, list(run)
+        highest = max(indices)
+        if is_highest := highest >= len(seen):
+            seen += bitarray(highest + 1 - len(seen))
+        if seen[indices].any():
+            run = {index: packet for index, packet in run.items() if not seen[index]}
+        seen[indices] = 1
+        if self.done:
+            return run
+        self.packets += len(run)
+        self._unsolved += run.values()
+        if not is_coded:
+            due = run
+            if min(indices) < self.cursor:
+                due = {index: packet for index, packet in run.items() if index >= self.cursor}
+            self.symbols.update(zip(due, map(_payload, due.values()), strict=True))
+            if is_highest:
+                self._highest = self._highest or deque()
+                self._highest.append((highest, now))
+        return run
+
+    def waiting_since(self) -> float:
+        """When the next symbol to deliver, or anything after it, came. Infinite if nothing has."""
+        highest = self._highest
+        while highest and highest[0][0] < self.cursor:
+            highest.popleft()
+        return min(self.closed_at, highest[0][1]) if highest else self.closed_at
+
+    def take_next(self) -> tuple[list[bytes], float]:
+        """Remove the next symbols that have been waiting equally long, and say since when."""
+        since, symbols, start = self.waiting_since(), self.symbols, self.cursor
+        end, limit = start, self._highest[0][0] + 1 if self._highest else self.k
+        while end < limit and end in symbols:
+            end += 1
+        self.cursor = end
+        return list(map(symbols.pop, range(start, end))), since
+
     def solve(self, policy: str, counters: Counters, flush: bool = False) -> tuple[int, ...]:
         """Give the solver the new packets. After a flush, return the symbols that it asks for."""
         assert self.info is not None
-        if self.solver is None:
-            self.solver = BlockDecoder(policy)
-        events = self.solver.feed_many(self.packets[self.fed :])
-        self.fed = len(self.packets)
-        if flush:
-            events += self.solver.flush()
-        wanted: tuple[int, ...] = ()
-        for event in events:
-            if isinstance(event, BlockComplete):
-                data, size = self.solver._view(), self.info.symbol_size
-                for n in self.unknown():
-                    self._recover(n, data[n * size : (n + 1) * size].tobytes(), counters)
-                return ()
-            if isinstance(event, BlockCorrupt):
-                counters.rejected += 1
-                self.coded = 0  # the solver starts over, so nothing is a duplicate
-            elif isinstance(event, DopingRequest):
-                wanted = event.indices
-        return wanted
+        if self._solver is None:
+            self._solver = BlockDecoder(policy)
+            self._solver.feed(self._identifying)
+        solver, packets, self._unsolved = self._solver, self._unsolved, []
+        if solver.block is None:  # there was no memory for it
+            return ()
+        # Straight into C: joining the packets into a batch would cost more than it saves.
+        feed = map(lib.fc_decoder_feed, repeat(solver._decoder), packets, map(len, packets))
+        if lib.FC_ERROR_CORRUPT in list(feed):
+            counters.rejected += 1
+            self.coded.clear()  # the solver starts over, so nothing is a duplicate
+        events = solver.flush() if flush else []
+        if solver.complete:
+            data, size, unknown = solver._view(), self.info.symbol_size, self._unknown()
+            self.symbols.update({n: self._padded(data[n * size : (n + 1) * size]) for n in unknown})
+            counters.recovered += len(unknown)
+        return next((event.indices for event in events if isinstance(event, DopingRequest)), ())
 
     def wanted(self, policy: str, counters: Counters) -> bitarray:
         """What to ask for. If `info` is None, every symbol after these bits is wanted too."""
         if self.info is None:
             # If k is unknown, asking for the last known symbol again ensures an answer to give it.
-            rest = max(0, self.sources.bit_length() - (not self.k))
-            bits = bitarray(rest)
-            bits[[n for n in range(self.cursor, rest) if n not in self.symbols]] = 1
-            return bits
-        bits = bitarray(self.k)
-        if self._worth_solving():
+            bits = ~(self.sources if self.k else self.sources[:-1])
+        elif self.packets * WORTH_SOLVING >= self.k:
+            bits = bitarray(self.k)
             bits[list(self.solve(policy, counters, flush=True))] = 1
+            return bits
         else:
-            bits[self.cursor :] = 1
-            bits[list(self.symbols)] = 0
+            bits = ~(self.sources + bitarray(self.k))[: self.k]
+        bits[: self.cursor] = 0
         return bits
 
     def salvage(self, policy: str, counters: Counters) -> None:
         """Add the symbols that the packets determine, though they do not finish the block."""
-        if self.whole or not self._worth_solving():
-            return
+        if self.whole or self.info is None or 2 * self.packets < self.k:
+            return  # so few coded symbols determine next to nothing
         self.solve(policy, counters, flush=True)
-        assert self.solver is not None
+        assert self._solver is not None
         if not self.whole:
-            known = self.solver.known_symbols()
-            for n in self.unknown():
-                if n in known:
-                    self._recover(n, known[n], counters)
-
-    def unknown(self) -> list[int]:
-        return [n for n in range(self.cursor, self.k) if n not in self.symbols]
-
-    def waiting_since(self) -> float:
-        """When the first sign of a missing symbol came, or infinity if there is none."""
-        return min([self.closed_at, *(arrival for _, arrival in self.symbols.values())])
+            known = self._solver.known_symbols()
+            found = {n: self._padded(known[n]) for n in self._unknown() if n in known}
+            self.symbols.update(found)
+            counters.recovered += len(found)
 
     def release(self) -> None:
-        self.done = True
-        self.packets, self.symbols, self.solver, self.held = [], {}, None, 0
+        self.done, self.held = True, 0
+        self.symbols, self._unsolved, self._identifying = {}, [], b""
+        self._solver = self._highest = None
 
-    def _worth_solving(self) -> bool:
-        return self.info is not None and len(self.packets) * WORTH_SOLVING >= self.k
+    def _unknown(self) -> list[int]:
+        return [n for n in range(self.cursor, self.k) if n not in self.symbols]
 
-    def _recover(self, index: int, symbol: bytes, counters: Counters) -> None:
-        self.symbols[index] = symbol, math.inf
-        counters.recovered += 1
+    def _padded(self, symbol: bytes | memoryview) -> bytes:
+        assert self.info is not None
+        return bytes(symbol).ljust(self.info.symbol_size, b"\0")

@@ -36,6 +36,14 @@ class Counters:
         self.symbols = self.recovered = self.doped = self.symbols_lost = 0
         self.delay_sum = self.delay_max = 0.0
 
+    def delivered(self, symbols: int, datagrams: list[bytes], delay: float) -> None:
+        self.symbols += symbols
+        if datagrams:
+            self.datagrams += len(datagrams)
+            self.bytes_out += sum(map(len, datagrams))
+            self.delay_sum += delay * len(datagrams)
+            self.delay_max = max(self.delay_max, delay)
+
     def snapshot(self) -> ReceiveStats:
         totals = dict(vars(self))
         return ReceiveStats(

@@ -1,6 +1,5 @@
 """Which waiting request a repair service answers next, and when."""
 
-import math
 from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -8,32 +7,13 @@ from dataclasses import dataclass, field
 from bitarray import bitarray
 
 from ..wire.packet import Packet
+from .bucket import Bucket
 from .classes import RepairClass
 
 MAX_WAITING = 4096  # requests in a class
 MAX_WAITING_FOR_CLIENT = 64
 BURST = 0.02  # seconds of bandwidth that an idle service saves up
 QUOTA_BURST = 2.0  # the same, for a client's quota
-
-
-class Bucket:
-    """A rate in bytes. It may go into debt, so that a packet of any size can pass."""
-
-    def __init__(self, bits_per_second: float, burst: float) -> None:
-        self._rate = bits_per_second / 8
-        self._burst = burst
-        self._empty_at = -math.inf  # credit is what has accrued since then
-
-    @property
-    def ready_at(self) -> float:
-        return self._empty_at if self._rate else math.inf
-
-    def credit(self, now: float) -> float:
-        return min(now - self._empty_at, self._burst) * self._rate
-
-    def spend(self, size: int, now: float) -> None:
-        if size:
-            self._empty_at = max(self._empty_at, now - self._burst) + size / self._rate
 
 
 @dataclass(slots=True)
@@ -60,7 +40,7 @@ class Lane:
 
     def __init__(self, settings: RepairClass, bandwidth: float | None, max_clients: int) -> None:
         self.settings = settings
-        self.share = Bucket(settings.share * (bandwidth or 0), BURST)
+        self.share = Bucket(settings.share * (bandwidth or 0) / 8, BURST)
         self.jobs: OrderedDict[tuple[Hashable, tuple[int, int]], Job] = OrderedDict()
         self.clients: OrderedDict[Hashable, Client] = OrderedDict()
         self._max_clients = max_clients
@@ -74,7 +54,7 @@ class Lane:
         if len(self.clients) >= self._max_clients:
             self.clients.popitem(last=False)
         quota = self.settings.quota
-        bucket = None if quota is None else Bucket(quota, QUOTA_BURST)
+        bucket = None if quota is None else Bucket(quota / 8, QUOTA_BURST)
         client = self.clients[address] = Client(address, bucket)
         return client
 

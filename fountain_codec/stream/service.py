@@ -17,9 +17,10 @@ from ..wire.limits import PACKET_OVERHEAD, check_range
 from ..wire.messages import COOKIE_SIZE, Message, Standing
 from ..wire.packet import InvalidPacket, Packet
 from . import scheduler, tokens
+from .bucket import Bucket
 from .checks import as_bytes, check_key, check_number
 from .classes import BEST_EFFORT, DEFAULT_CLASSES, RepairClass, check_classes
-from .scheduler import Bucket, Client, Job, Lane
+from .scheduler import Client, Job, Lane
 from .store import BlockStore, RepairSource
 
 COOKIE_PERIOD = 60.0  # a cookie holds in its own period and the next
@@ -68,7 +69,7 @@ class RepairService:
         self._source = source
         self._link: Bucket | None = None
         if bandwidth is not None:
-            self._link = Bucket(check_number("bandwidth", bandwidth, 1, 1e12), scheduler.BURST)
+            self._link = Bucket(check_number("bandwidth", bandwidth, 1, 1e12) / 8, scheduler.BURST)
         max_clients = check_range("max_clients", max_clients, 1, 2**24)
         self._lanes = [Lane(item, bandwidth, max_clients) for item in check_classes(classes)]
         self._lane_named = {lane.settings.name: lane for lane in self._lanes}

@@ -3,26 +3,29 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import repeat
 
 from ..block.events import PacketRejected
 from ..wire.framing import Reassembler
-from ..wire.limits import CODE_IDS
+from ..wire.limits import CODE_IDS, PACKET_OVERHEAD
 from ..wire.messages import BLOCK_NUMBERS, WORD, Message
 from ..wire.packet import Kind, Packet
-from .client import RepairClient
+from .bucket import Bucket
+from .client import MAX_IN_FLIGHT, RepairClient
 from .events import Datagram, Event, Gap, StreamEnded
-from .open_block import OpenBlock
+from .open_block import OpenBlock, Run
 from .receive_stats import Counters
 
 MAX_BLOCKS = 4096  # waiting to be delivered
 MAX_JUMP = 1024  # in block numbers, while the stream is being heard
-MAX_REPAIRED_RUN = 256  # of the blocks that one outage took, the last so many are asked for
+# Blocks lost whole get a record, and a request, up to this many at once and this many a second.
+# The rest share one record, so that a jump in the numbers costs little.
+SKIPPED_AT_ONCE, SKIPPED_RATE = 256, 2048
 REMEMBERED_BLOCKS = 64  # delivered ones, so that their remaining parity is not counted as late
 MAX_K = 8192
 
 # Bytes that Python and the solver need beside the payloads.
-_PACKET_BYTES, _SYMBOL_BYTES, _SOLVER_BYTES = 400, 512, 8192
-_SOURCE, _CODED = int(Kind.SOURCE), int(Kind.CODED)
+_BLOCK_BYTES, _PACKET_BYTES, _SYMBOL_BYTES, _SOLVER_BYTES = 2048, 400, 512, 12_288
 _LIVE_SYSTEMATIC = 0x80 | CODE_IDS["systematic"]
 
 # kind, content, permanent, stream, block << 8 | the index's top byte, the rest of the index, seed,
@@ -64,6 +67,7 @@ class Window:
         self._arriving: OpenBlock | None = None
         self._to_ask: deque[tuple[float, int]] = deque(maxlen=MAX_BLOCKS)
         self._held = 0
+        self._skippable = Bucket(SKIPPED_RATE, SKIPPED_AT_ONCE / SKIPPED_RATE)
         self._reader = Reassembler()
         # The sender's count of packets at the last heartbeat, and how many of them never came.
         self._sent: int | None = 0 if number == index == 0 else None
@@ -75,34 +79,33 @@ class Window:
     @property
     def next_tick(self) -> float:
         deadline = self._queue[0].since + self._settings.latency if self._queue else math.inf
-        return min(deadline, self._to_ask[0][0]) if self._to_ask else deadline
+        return min(deadline, self._to_ask[0][0]) if self._may_ask() else deadline
 
-    def take_symbol(self, header: Header, packet: bytes, now: float, out: list[Event]) -> None:
-        """Take a valid broadcast packet of kind 1, 2 or 3."""
+    def take_symbols(self, header: Header, run: Run, now: float, out: list[Event]) -> None:
+        """Take valid broadcast packets of kind 1, 2 or 3."""
         number = header[4] >> 8
         block = self._blocks.get(number)
         if block is None:
-            if self._reach(number, now, out) and not self.ending:
-                block = self._arriving = self._append(now)
-            else:
+            if not self._reach(number, len(run), now, out):
                 return
+            block = self._arriving = self._append(now)
         self.heard, self.late_since = now, math.inf
-        if self._take(block, header, packet, now, out):
-            self._counters.packets += 1
-            self._shortfall -= 1
+        taken = self._take(block, header, run, now, out)
+        self._counters.packets += taken
+        self._shortfall -= taken
 
     def take_answer(self, header: Header, packet: bytes, now: float, out: list[Event]) -> None:
         block = self._blocks.get(header[4] >> 8)
         if block is None or block.done:
             return
-        self._counters.doped += self._take(block, header, packet, now, out)
-        if self._repair is not None and (self.stream, block.number) not in self._repair._wants:
+        self._counters.doped += self._take(block, header, {header[5]: packet}, now, out)
+        if self._repair is not None and not self._repair._is_asking(self.stream, block.number):
             self._ask(block, now, out)  # the policy needs another round
 
     def take_status(self, status: Packet, now: float, out: list[Event], broadcast: bool) -> None:
         """Take a heartbeat or an end of stream."""
         known = status.block in self._blocks
-        if not known and not self._reach(status.block, now, out, count=False):
+        if not known and not self._reach(status.block, 0, now, out):
             return
         if broadcast:
             self.heard, self.late_since = now, math.inf
@@ -113,7 +116,7 @@ class Window:
 
     def mark_expired(self, number: int) -> None:
         if number in self._blocks:
-            self._blocks[number].expired = True
+            self._blocks[number].hopeless = "expired"
 
     def tick(self, now: float, out: list[Event]) -> None:
         latency = self._settings.latency
@@ -124,8 +127,8 @@ class Window:
             elif head.closed_at == math.inf:
                 self._skip_hole("deadline", now, out)
             else:
-                self._give_up("expired" if head.expired else "deadline", now, out)
-        while self._to_ask and self._to_ask[0][0] <= now:
+                self._give_up(head.hopeless or "deadline", now, out)
+        while self._may_ask() and self._to_ask[0][0] <= now:
             if block := self._blocks.get(self._to_ask.popleft()[1]):
                 self._ask(block, now, out)
 
@@ -136,33 +139,35 @@ class Window:
             self._skip_hole("flush", now, out)
         self._to_ask.clear()
 
-    def _reach(self, number: int, now: float, out: list[Event], count: bool = True) -> bool:
+    def _reach(self, number: int, packets: int, now: float, out: list[Event]) -> bool:
         """Make `number` the next block: those before it are over. False if it is out of reach."""
         skipped = (number - self._next) % BLOCK_NUMBERS
         if skipped >= BLOCK_NUMBERS // 2:
-            self._counters.late += count
+            self._counters.late += packets
             self.late_since = min(self.late_since, now)
             return False
         # One stray number must not make the rest of the stream look old.
         far = skipped > MAX_JUMP and self._blocks and now < self.heard + self._settings.latency
-        if far or (self.ending and (skipped or count)):
-            self._reject("window", out)
+        if far or (self.ending and (skipped or packets)):
+            self._reject("window", max(1, packets), out)
             return False
         if self._arriving is not None:
             self._close(self._arriving, now)
             self._arriving = None
-        singly = min(skipped, MAX_REPAIRED_RUN) if len(self._queue) < MAX_BLOCKS // 2 else 0
+        singly = min(skipped, max(0, round(self._skippable.credit(now))))
+        self._skippable.spend(singly, now)
         if skipped > singly:
             self._append(now, skipped - singly).closed_at = now
         for _ in range(singly):
             self._close(self._append(now), now)
-        while len(self._queue) >= MAX_BLOCKS:
+        while len(self._queue) >= MAX_BLOCKS or self._held > self._settings.max_bytes:
             self._give_up("overflow", now, out)
         return True
 
     def _append(self, now: float, count: int = 1) -> OpenBlock:
         block = OpenBlock(self._next, now, count)
         self._queue.append(block)
+        self._charge(block, _BLOCK_BYTES)
         if count == 1:
             self._blocks[block.number] = block
         self._next = (self._next + count) % BLOCK_NUMBERS
@@ -170,7 +175,7 @@ class Window:
 
     def _close(self, block: OpenBlock, now: float) -> None:
         block.closed_at = min(block.closed_at, now)
-        if self._repair is not None and not block.done:
+        if self._repair is not None and not (block.done or block.hopeless):
             self._to_ask.append((now + self._settings.reorder, block.number))
 
     def _learn_k(self, following: int, k: int) -> None:
@@ -190,90 +195,81 @@ class Window:
             self._reported_lost = lost
 
     def _take(
-        self, block: OpenBlock, header: Header, packet: bytes, now: float, out: list[Event]
-    ) -> bool:
-        """Add a packet to its block, and return whether it was a new one."""
+        self, block: OpenBlock, header: Header, run: Run, now: float, out: list[Event]
+    ) -> int:
+        """Add packets to their block, and return how many were new."""
+        if not (run := self._belonging(block, header, run, now, out)):
+            return 0
+        new = block.add(run, header[0] == Kind.CODED, now)
+        self._counters.duplicates += len(run) - len(new)
+        if block.done:
+            self._counters.late += len(new) * block.lost
+            return len(new)
+        self._charge(block, 2 * sum(map(len, new.values())) + len(new) * _PACKET_BYTES)
+        if block.info is not None and block.packets >= block.k and not block.whole:
+            block.solve(self._settings.policy, self._counters)
+        if self._repair is not None and block.whole:
+            self._repair.cancel(self.stream, block.number)
+        self._deliver(now, out)
+        while self._held > self._settings.max_bytes:
+            self._give_up("overflow", now, out)
+        return len(new)
+
+    def _belonging(
+        self, block: OpenBlock, header: Header, run: Run, now: float, out: list[Event]
+    ) -> Run:
+        """Learn what the packets say of the block, and reject those that contradict it."""
         kind, content, permanent, _, place, index, seed, size, length, checksum = header
-        if kind == _SOURCE:
+        reason, kept = "foreign", {}
+        if place & 0xFF:
+            reason = "index"
+        elif block.seed not in (None, seed):
+            pass
+        elif kind == Kind.SOURCE:
             if block.seed is None:
                 block.seed = seed
                 self._learn_k(block.number, length)
-                self._deliver(now, out)
-            if seed != block.seed or (block.k and not self._fits(block, index, size)):
-                return self._reject("foreign", out)
+            if not block.k:
+                return run
+            if block.info is None or block.info.code == "systematic":
+                longest = PACKET_OVERHEAD + (block.info.symbol_size if block.info else 2**16)
+                kept = {n: p for n, p in run.items() if n < block.k and len(p) <= longest}
         else:
             identity = content, permanent, seed, size, length, checksum
-            if identity != block.identity and (reason := self._identify(block, identity, now)):
-                return self._reject(reason, out)
-            if place & 0xFF:
-                return self._reject("index", out)
+            if block.identity is None and (content == _LIVE_SYSTEMATIC or not block.sources):
+                k = -(-length // size)
+                cost = 2 * length + k * _SYMBOL_BYTES + _SOLVER_BYTES
+                if k > MAX_K or cost > self._settings.max_bytes // 2:
+                    reason, block.hopeless = "too-large", "overflow"
+                else:
+                    block.identify(self.stream, identity, run[index])
+                    block.closed_at = min(block.closed_at, now)
+                    self._charge(block, 0 if block.done else cost)
+            if identity == block.identity:
+                kept = {n: p for n, p in run.items() if len(p) == size + PACKET_OVERHEAD}
+        self._reject(reason, len(run) - len(kept), out)
+        return kept
 
-        bit = 1 << index
-        if bit & (block.coded if kind == _CODED else block.sources):
-            self._counters.duplicates += 1
-            # Its header may have been the first to give k.
-            self._deliver(now, out)
-            return False
-        if kind == _CODED:
-            block.coded |= bit
-        else:
-            block.sources |= bit
-        if block.done:
-            self._counters.late += block.lost
-            return True
+    def _charge(self, block: OpenBlock, size: int) -> None:
+        block.held += size
+        self._held += size
 
-        block.packets.append(packet)
-        cost = 2 * size + _PACKET_BYTES
-        block.held += cost
-        self._held += cost
-        if kind != _CODED and index >= block.cursor and index not in block.symbols:
-            block.symbols[index] = packet[28:-4], now
-        if block.info is not None and len(block.packets) >= block.k and not block.whole:
-            block.solve(self._settings.policy, self._counters)
-        head = self._queue[0]
-        if head.cursor in head.symbols or head.cursor >= head.k > 0:
-            self._deliver(now, out)
-        elif self._repair is not None and block.k and block.whole:
-            self._repair.cancel(self.stream, block.number)
-        while self._held > self._settings.max_bytes:
-            self._give_up("overflow", now, out)
-        return True
+    def _reject(self, reason: str, count: int, out: list[Event]) -> None:
+        if count:
+            self._counters.rejected += count
+            out += [PacketRejected(reason)] * count
 
-    @staticmethod
-    def _fits(block: OpenBlock, index: int, size: int) -> bool:
-        """Whether a live source symbol can belong to a block whose k is known."""
-        if block.identity is None:
-            return index < block.k
-        content, _, _, symbol_size, _, _ = block.identity
-        return index < block.k and size <= symbol_size and content == _LIVE_SYSTEMATIC
-
-    def _identify(self, block: OpenBlock, identity: tuple[int, ...], now: float) -> str | None:
-        """Learn a block's identity, or return the reason why it cannot be this one."""
-        content, permanent, seed, size, length, checksum = identity
-        if block.identity is not None or block.seed not in (None, seed):
-            return "foreign"
-        if block.sources and content != _LIVE_SYSTEMATIC:
-            return "foreign"
-        k = -(-length // size)
-        cost = 2 * length + k * _SYMBOL_BYTES + _SOLVER_BYTES
-        if k > MAX_K or cost > self._settings.max_bytes // 2:
-            return "too-large"
-        block.identify(self.stream, (content, permanent, seed, size, length, checksum))
-        if not block.done:
-            block.closed_at = min(block.closed_at, now)
-            block.held += cost
-            self._held += cost
-        return None
-
-    def _reject(self, reason: str, out: list[Event]) -> bool:
-        self._counters.rejected += 1
-        out.append(PacketRejected(reason))
-        return False
+    def _may_ask(self) -> bool:
+        """Working out a request is dear, so it waits until the client could send it."""
+        repair = self._repair
+        return bool(self._to_ask) and repair is not None and repair.pending < MAX_IN_FLIGHT
 
     def _ask(self, block: OpenBlock, now: float, out: list[Event]) -> None:
         assert self._repair is not None
-        if block.done or block.whole or block.expired:
+        # With no new packet the request would be the same, and its answer as useless.
+        if block.done or block.whole or block.hopeless or block.asked_with == block.packets:
             return
+        block.asked_with = block.packets
         symbols = block.wanted(self._settings.policy, self._counters)
         if block.whole:
             self._deliver(now, out)
@@ -294,22 +290,11 @@ class Window:
             out.append(StreamEnded(self.stream))
 
     def _read(self, block: OpenBlock, now: float, out: list[Event]) -> None:
-        counters, symbols = self._counters, block.symbols
-        while entry := symbols.pop(block.cursor, None):
-            block.cursor += 1
-            counters.symbols += 1
-            symbol, arrival = entry
-            # A recovered symbol would have come right after the one before it.
-            if arrival != math.inf:
-                block.arrival = arrival
-            delay = now - block.arrival
-            for data in self._reader.read(symbol):
-                out.append(Datagram(data, delay))
-                counters.datagrams += 1
-                counters.bytes_out += len(data)
-                if delay:
-                    counters.delay_sum += delay
-                    counters.delay_max = max(counters.delay_max, delay)
+        while block.cursor in block.symbols:
+            symbols, since = block.take_next()
+            datagrams, delay = self._reader.read_many(symbols), now - since
+            out += map(tuple.__new__, repeat(Datagram), zip(datagrams, repeat(delay)))
+            self._counters.delivered(len(symbols), datagrams, delay)
 
     def _retire(self) -> None:
         block = self._queue.popleft()

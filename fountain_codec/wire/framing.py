@@ -74,7 +74,20 @@ class Reassembler:
         self._unfinished = None
 
     def read(self, symbol: bytes) -> list[bytes]:
-        datagrams = []
+        return self.read_many([symbol])
+
+    def read_many(self, symbols: list[bytes]) -> list[bytes]:
+        datagrams: list[bytes] = []
+        for symbol in symbols:
+            size = len(symbol) - HEADER_SIZE
+            if size > 0 and symbol[0] * 256 + symbol[1] - size == WHOLE:  # the usual case
+                self._unfinished = None
+                datagrams.append(symbol[HEADER_SIZE:])
+            else:
+                self._read_fragments(symbol, datagrams)
+        return datagrams
+
+    def _read_fragments(self, symbol: bytes, datagrams: list[bytes]) -> None:
         at, end = 0, len(symbol)
         while at + HEADER_SIZE <= end and (header := symbol[at] << 8 | symbol[at + 1]):
             start = at + HEADER_SIZE
@@ -93,4 +106,3 @@ class Reassembler:
                 elif header & LAST:
                     datagrams.append(bytes(self._unfinished))
                     self._unfinished = None
-        return datagrams

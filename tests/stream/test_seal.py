@@ -1,0 +1,60 @@
+import hmac
+
+import pytest
+
+from fountain_codec import PacketRejected
+from fountain_codec.stream import Opener, Sealer, seal
+from fountain_codec.wire import envelope
+from tests.stream.helpers import KEY
+
+NOW = 1_800_000_000.0
+
+
+def test_the_layout_is_that_of_the_spec():
+    text = envelope.HEADER.build({"path": 2, "time": 1_500_000}) + b"data"
+    assert text == bytes.fromhex("f180 02 000000000016e360") + b"data"
+    assert Sealer(KEY, "answer").seal(b"data", 1.5) == text + hmac.digest(KEY, text, "sha256")[:16]
+
+
+def test_any_changed_bit_is_refused_and_changes_nothing():
+    sealed, opener = Sealer(KEY).seal(b"data", NOW), Opener(KEY)
+    for bit in range(8 * len(sealed)):
+        changed = bytearray(sealed)
+        changed[bit // 8] ^= 1 << bit % 8
+        assert opener.open(changed, NOW) == PacketRejected("forged" if bit >= 16 else "unsealed")
+    assert opener.open(sealed, NOW) == b"data" and opener.rejected == 8 * len(sealed)
+
+
+@pytest.mark.parametrize("sealer", [Sealer(KEY[::-1], "answer"), Sealer(KEY, "request")])
+def test_another_key_or_path_is_forged(sealer):
+    assert Opener(KEY, "answer").open(sealer.seal(b"", NOW), NOW) == PacketRejected("forged")
+
+
+def test_reordering_passes_and_replay_does_not():
+    sealer, opener = Sealer(KEY), Opener(KEY)
+    sealed = [sealer.seal(b"same", NOW) for _ in range(50)]
+    assert [opener.open(item, NOW) for item in reversed(sealed)] == [b"same"] * 50
+    assert {opener.open(item, NOW) for item in sealed} == {PacketRejected("replayed")}
+
+
+def test_an_earlier_session_is_refused_by_a_receiver_that_never_heard_it():
+    earlier = Sealer(KEY).seal(b"old", NOW)
+    assert Opener(KEY).open(earlier, NOW + 11) == PacketRejected("stale")
+    opener = Opener(KEY)
+    assert opener.open(Sealer(KEY).seal(b"new", NOW + 2), NOW + 2) == b"new"
+    assert opener.open(earlier, NOW + 2) == PacketRejected("replayed")
+
+
+def test_a_service_takes_clients_whose_clocks_differ():
+    opener = Opener(KEY, "request")
+    for name, skew in ((b"a", 9), (b"b", -9), (b"c", -9)):
+        assert opener.open(Sealer(KEY, "request").seal(name, NOW + skew), NOW) == name
+
+
+def test_what_is_forgotten_is_still_refused(monkeypatch):
+    monkeypatch.setattr(seal, "REMEMBERED", 10)
+    sealer, opener = Sealer(KEY), Opener(KEY)
+    sealed = [sealer.seal(b"", NOW) for _ in range(100)]
+    assert {opener.open(item, NOW) for item in sealed} == {b""}
+    assert {opener.open(item, NOW) for item in sealed} == {PacketRejected("replayed")}
+    assert len(opener._seen) == 10
