@@ -1,5 +1,8 @@
 """The dialogue for each vector of the `stream` group."""
 
+from ..wire import messages
+from ..wire.messages import Message
+from ..wire.packet import Kind, Packet
 from . import product_stream
 from .protocol import Mismatch, Session, to_bytes
 from .suite import Case
@@ -35,6 +38,28 @@ def _send(session: Session, case: Case) -> None:
         raise Mismatch(f"a receiver delivers other datagrams, of sizes {sizes[:20]}")
     if not reception.has_ended:
         raise Mismatch("the broadcast has no end of stream")
+    _judge_headers([messages.parse(packet) for packet in packets])
+
+
+def _judge_headers(broadcast: list[Packet]) -> None:
+    """The fields that a receiver which loses nothing can do without."""
+    sizes: list[int] = []  # k of each block so far
+    symbols = 0
+    for position, packet in enumerate(broadcast):
+        expected = {"seed": messages.timed_seed(broadcast[0].stream, packet.block, 0)}
+        if packet.kind in (Message.HEARTBEAT, Message.END):
+            expected.update(block=len(sizes), length=sizes[-1] if sizes else 0, checksum=symbols)
+        elif packet.kind in (Kind.CODED, Kind.SOURCE, Kind.DOPED):
+            symbols += 1
+            if packet.block != len(sizes) - 1:
+                expected["block"] = len(sizes)
+                sizes.append(0)
+            if packet.kind == Kind.SOURCE:
+                expected["length"] = sizes[-2] if len(sizes) > 1 else 0
+            sizes[-1] = packet.block_info().k if packet.symbol_size else packet.index + 1
+        for field, value in expected.items():
+            if (got := getattr(packet, field)) != value:
+                raise Mismatch(f"expected {field} {value} in packet {position}, got {got}")
 
 
 def _receive(session: Session, case: Case) -> None:

@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import accumulate
 from math import isqrt
 
-from .generator import Generator
+from .generator import Generator, mix
 
 SOLITON, GUARDED, SYSTEMATIC, RAPTOR_LT, ROBUST = 1, 2, 3, 4, 5
 NAMES = {1: "soliton", 2: "guarded", 3: "systematic", 4: "raptor-lt", 5: "robust"}
@@ -24,10 +24,14 @@ def ideal(rng: Generator, n: int) -> int:
     return 1 if m >= n else m + 1
 
 
+def random_bits(rng: Generator, n: int) -> set[int]:
+    results = [rng.next() for _ in range((n + 63) // 64)]
+    return {s for s in range(n) if results[s // 64] >> (s % 64) & 1}
+
+
 def dense(rng: Generator, k: int) -> set[int]:
     while True:
-        results = [rng.next() for _ in range((k + 63) // 64)]
-        chosen = {s for s in range(k) if results[s // 64] >> (s % 64) & 1}
+        chosen = random_bits(rng, k)
         if chosen or k > 64:
             return chosen
 
@@ -68,35 +72,54 @@ def lt_row(rng: Generator, code: int, k: int, p: int) -> set[int]:
     return chosen
 
 
+def grid_side(k: int) -> int:
+    """q."""
+    return max(16, isqrt(k - 1) + 1)
+
+
+@lru_cache
+def lines_of_symbols(k: int) -> list[tuple[int, int]]:
+    q = grid_side(k)
+    shift = [(mix(c) >> 32) * q >> 32 for c in range(q)]
+    return [(s % q, q + (s // q + shift[s % q]) % q) for s in range(k)]
+
+
+def add_lines(chosen: set[int], k: int, seed: int, index: int) -> set[int]:
+    taken = random_bits(Generator(seed, 2**24 + index), 2 * grid_side(k))
+    lines = enumerate(lines_of_symbols(k))
+    return chosen ^ {s for s, (one, other) in lines if (one in taken) != (other in taken)}
+
+
 def heavy_bound(k: int) -> int:
     """H."""
-    return max(22, isqrt(9 * k // 4))
+    return max(24, isqrt(9 * k // 4))
 
 
-def guarded_row(rng: Generator, k: int, p: int) -> set[int]:
+def guarded_row(k: int, p: int, seed: int, index: int) -> set[int]:
+    rng, n = Generator(seed, index), k - p
     if k <= 32:
         return dense(rng, k)
-    n, h = k - p, heavy_bound(k)
-    is_heavy = rng.below(k) < h
-    d = max(1, min(n // 2, 11 * k // h) + rng.below(2)) if is_heavy else ideal(rng, n)
-    chosen = choose(rng, d, n, 0)
+    is_heavy = rng.below(k) < heavy_bound(k)
+    chosen = choose(rng, ideal(rng, n), n, 0)
     if p > 0:
-        chosen |= choose(rng, 3 if p >= 4 else 1, p, n)
-    return chosen
+        chosen |= choose(rng, 1, p, n)
+    return add_lines(chosen, k, seed, index) if is_heavy else chosen
 
 
-def systematic_row(rng: Generator, k: int, index: int) -> set[int]:
+def systematic_row(k: int, seed: int, index: int) -> set[int]:
     if index < k:
         return {index}
     if index == k:
         return set(range(k))
-    return dense(rng, k)
+    rng = Generator(seed, index)
+    if k <= 128:
+        return dense(rng, k)
+    return add_lines(choose(rng, 2 * grid_side(k) + rng.below(2), k, 0), k, seed, index)
 
 
 def row(code: int, k: int, p: int, seed: int, index: int) -> set[int]:
-    rng = Generator(seed, index)
     if code == GUARDED:
-        return guarded_row(rng, k, p)
+        return guarded_row(k, p, seed, index)
     if code == SYSTEMATIC:
-        return systematic_row(rng, k, index)
-    return lt_row(rng, code, k, p)
+        return systematic_row(k, seed, index)
+    return lt_row(Generator(seed, index), code, k, p)

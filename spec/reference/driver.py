@@ -100,7 +100,7 @@ class Driver:
 
     def on_send(self, *datagrams: str) -> Reply:
         sender = stream.Sender(1, codes.SYSTEMATIC, 1400)
-        sent = sender.block([unhex(datagram) for datagram in datagrams], parity=2, time=0)
+        sent = [p for word in datagrams for p in sender.block([unhex(word)], parity=2, time=0)]
         return ["ok", *sent, sender.mark(stream.END, time=0)]
 
     def on_receive(self, *broadcast: str) -> Reply:

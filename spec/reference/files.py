@@ -137,6 +137,9 @@ class Reader:
             if block.block not in covered and decoder.missing():
                 parts.append(packets.build_request(block, decoder.missing()))
                 covered.add(block.block)
+        if not self.manifest and self.decoders:
+            highest = max(self.decoders, key=lambda block: block.block)
+            parts.append(packets.build_request(highest, [0]))
         end = len(self.manifest.blocks) if self.manifest else LAST_BLOCK + 1
         edges = [-1, *sorted(covered), end]
         runs = [(a + 1, b - 1) for a, b in pairwise(edges) if b - a > 1]

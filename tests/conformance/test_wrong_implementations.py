@@ -37,7 +37,13 @@ MISTAKES = {
         "soliton k=20 p=0 degree",
     ),
     "robust degree boundary": ("rows", "codes", "total > v", "total >= v", "robust k=100 p=0 deg"),
-    "heavy row boundary": ("rows", "codes", "(k) < h", "(k) <= h", "guarded k=1000 p=31 heavy"),
+    "heavy row boundary": (
+        "rows",
+        "codes",
+        "(k) < heavy",
+        "(k) <= heavy",
+        "guarded k=1000 p=31 heavy",
+    ),
     "byte order": (
         "packets",
         "packets",
@@ -83,6 +89,7 @@ MISTAKES = {
     ),
     "no replay test": ("stream", "keys", "datagram not in self.accepted", "True", "open: replayed"),
     "no end of stream": ("stream", "driver", "stream.END", "stream.HEARTBEAT", "send: small"),
+    "no block number in the seed": ("stream", "stream", "65536 * self.number", "0", "send: small"),
     "no cookie test": (
         "repair",
         "service",

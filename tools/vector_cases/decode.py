@@ -10,6 +10,7 @@ from spec.reference.packets import DOPED, LIVE_SOURCE, Packet
 
 from .common import MAX_INDEX, Case, chance, noise
 from .reception import RECEIVED_FIELDS, Reception
+from .search import empty_guarded_row
 
 FIELDS = {
     **RECEIVED_FIELDS,
@@ -61,6 +62,8 @@ def under_loss() -> Iterator[Reception]:
         2051,
     ):
         yield lossy(f"symbol size {size}", GUARDED, 40 * size - size // 3, size)
+    for size in (33, 200, 777):
+        yield lossy(f"grid with symbol size {size}", SYSTEMATIC, 130 * size - 1, size)
     yield Reception("symbol size 4099", SYSTEMATIC, 12 * 4099, 4099).fill(count(5))
     yield Reception("symbol size 65535", SYSTEMATIC, 70000, 65535).fill(count(1))
 
@@ -78,6 +81,10 @@ def in_odd_orders() -> Iterator[Reception]:
     for index in range(20, 200):
         surplus.coded(index)
     yield surplus
+    seed, index = empty_guarded_row()
+    empty = Reception("an empty row", GUARDED, 99, 3, permanent=0, seed=seed)
+    empty.coded(index)
+    yield empty.fill(count())
     doped = Reception("doped symbols alone", SOLITON, 14, 3)
     for index in (4, 0, 0, 2, 1, 3):
         doped.literal(doped.encoder.doped(index))

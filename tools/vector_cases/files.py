@@ -54,10 +54,12 @@ class File:
     def blocks(self, numbers: Iterable[int] | None = None) -> list[bytes]:
         return [p for n in numbers or self.manifest.blocks for p in self.block(n)]
 
-    def junk(self, number: int, **changes: int) -> Packet:
-        """A doped symbol that spoils its block if the reader takes it."""
-        identity = replace(self.identity(number), **changes)
-        return identity.packet(DOPED, 0, b"?" * identity.symbol_size)
+    def junk(self, **changes: int) -> list[Packet]:
+        """A false block 2 with a true checksum, which spoils the file if the reader takes it."""
+        block = replace(self.identity(2), **changes)
+        block = replace(block, checksum=packets.crc32(b"?" * block.length))
+        data = (b"?" * block.length).ljust(block.k * (size := block.symbol_size), b"\0")
+        return [block.packet(DOPED, n, data[n * size : (n + 1) * size]) for n in range(block.k)]
 
     def case(self, test: str, **fields: object) -> Case:
         length = self.manifest.length
@@ -130,23 +132,28 @@ def damaged_files() -> Iterator[Case]:
 
 
 def files_with_strangers() -> Iterator[Case]:
-    def among(file: File, *strangers: Packet) -> Case:
-        first, *rest = file.blocks()
-        return file.decode("complete", [file.head, first, *(p.build() for p in strangers), *rest])
+    def in_place_of_block_2(file: File, strangers: Iterable[Packet]) -> Case:
+        sound = [file.head, *file.blocks([0, 1])]
+        return file.decode("missing", [*sound, *(packet.build() for packet in strangers)])
 
-    file = File("a symbol of another stream")
-    yield among(file, file.junk(1, stream=1), replace(file.manifest, stream=1, length=1).packet())
-    file = File("a live symbol")
-    yield among(file, file.junk(1, live=1, length=1, checksum=packets.crc32(b"?")))
-    file = File("another symbol size")
-    yield among(file, file.junk(1, symbol_size=20, checksum=packets.crc32(b"?" * 20)))
-    file = File("blocks that do not fit the layout")
-    whole = {"length": 8, "checksum": packets.crc32(b"?" * 8)}
-    yield among(file, file.junk(1, **whole), file.junk(2, block=3, **whole))
+    changes = {
+        "another stream": {"stream": 1},
+        "a live stream": {"live": 1},
+        "another symbol size": {"symbol_size": 10},
+        "another length": {"length": 8},
+        "an empty block": {"length": 0},
+        "a block beyond the end": {"block": 3},
+    }
+    for name, change in changes.items():
+        file = File(f"symbols of {name}")
+        yield in_place_of_block_2(file, file.junk(**change))
     file = File("other kinds")
-    yield among(file, *(replace(file.junk(1), kind=kind) for kind in (6, 17, 18, 127)))
-    file = File("a second manifest that disagrees")
-    yield among(file, file.manifest.packet(), replace(file.manifest, digest=bytes(32)).packet())
+    others = [replace(packet, kind=kind) for kind in (6, 17, 18, 127) for packet in file.junk()]
+    yield in_place_of_block_2(file, others)
+    file = File("manifests of another stream and of another file")
+    strangers = replace(file.manifest, stream=1, length=1), replace(file.manifest, digest=bytes(32))
+    late = [manifest.packet().build() for manifest in strangers]
+    yield file.decode("complete", [file.head, file.head, *file.blocks(), *late])
     file = File("invalid manifests first")
     bad = [packet.build() for _, packet in bad_manifests(replace(file.manifest, digest=bytes(32)))]
     yield file.decode("complete", [*bad, file.head, *file.blocks()])
@@ -217,6 +224,8 @@ def refusals() -> Iterator[Case]:
         "neither manifest nor witness": [bare],
         "two streams": [head, wish, file.doping(0, 1, stream=1)],
         "two symbol sizes": [replace(manifest, symbol_size=4).packet(), wish],
+        "a file request of another stream": [head, replace(bare, stream=1)],
+        "a file request of another symbol size": [head, replace(bare, payload=b"\0\4")],
         "two manifests": [head, replace(manifest, digest=bytes(32)).packet(), file.wish(0)],
         "a live doping request": [head, wish, file.doping(0, 1, live=1)],
         "two witnesses": [head, wish, file.wish(2)],
@@ -242,6 +251,9 @@ def refusals() -> Iterator[Case]:
     for fault, request in requests.items():
         file.name = f"refuse {fault}"
         yield file.answer(request, None)
+    # The witness is the true end of the original, but 41 bytes do not make two equal blocks.
+    file = File("refuse a last witness that leaves a remainder", 51, 41)
+    yield file.answer([replace(file.wish(1), block=2)], None)
 
 
 def cases() -> Iterator[Case]:

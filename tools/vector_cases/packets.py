@@ -64,6 +64,10 @@ def cases() -> Iterator[Case]:
         code = (GUARDED, SYSTEMATIC)[size % 3 == 0]
         k = min(40, 2**16 // size)
         yield case(f"symbol size {size}", code, k * size - size // 2, size, range(k - 2, k + 6))
+    for size in (1, 31, 64, 129, 1000):
+        yield case(
+            f"grid with symbol size {size}", SYSTEMATIC, 129 * size + 1, size, range(130, 136)
+        )
     yield case("symbol size 16384", SYSTEMATIC, 5 * 16384, 16384, range(4, 8))
     yield case("symbol size 65535", SYSTEMATIC, 65535 + 40000, 65535, range(1, 4))
     yield case("one byte in a large symbol", GUARDED, 1, 1280, range(2))

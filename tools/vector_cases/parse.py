@@ -124,6 +124,7 @@ def requests() -> Iterator[Entry]:
         yield f"{label} bitmap is empty", "request", asks(base, BITMAP, "")
     yield "request list is empty", "request", asks(ASKING, LIST, "")
     yield "request list names k", "request", asks(ASKING, LIST, "0064")
+    yield "request list ends with k", "request", asks(ASKING, LIST, "00010064")
     yield "request bitmap names k-1", None, asks(ASKING, BITMAP, "00" * 12 + "10")
     yield "request bitmap names k", "request", asks(ASKING, BITMAP, "00" * 12 + "08")
     widest = replace(ASKING, length=65535**2, payload=packets.request_payload(65535, [258, 65534]))
@@ -152,6 +153,8 @@ def two_faults() -> Iterator[Entry]:
     yield "size before checksum", "size", good[:-1]
     yield "checksum before code", "checksum", bad_code[:-4] + good[-4:]
     yield "short request before code", "request", replace(ASKING, code=9, payload=b"\0\4")
+    long = asks(replace(ASKING, code=9), BITMAP, "00" * 8192 + "01")
+    yield "long request before code", "request", long
     yield "code before geometry", "code", replace(SYMBOL, code=9, permanent=100)
     yield "geometry before index", "geometry", replace(DOPING, permanent=100, index=100)
     yield "index before symbols", "index", replace(asks(ASKING, 2, "00"), index=1)

@@ -8,7 +8,7 @@ from spec.reference.codes import GUARDED, NAMES, RAPTOR_LT, ROBUST, SOLITON, SYS
 from spec.reference.generator import Generator
 
 from .common import MAX_INDEX, MAX_SEED, Case, chance, digest, usual_permanent
-from .search import Start, draws_around, starts_with_draw, starts_with_result
+from .search import Start, draws_around, empty_guarded_row, starts_with_draw, starts_with_result
 
 FIELDS = {
     "code": "The code's id.",
@@ -40,7 +40,9 @@ def samples() -> Iterator[Case]:
             seed = chance(f"{code} {k} {p}").draw()
             starts = [(0, 0), (MAX_SEED, MAX_INDEX), *((seed, index) for index in range(6))]
             yield case(code, k, p, "samples", starts)
-    for k, p in [(k, 0) for k in (1, 2, 3, 32, 33, 63, 64, 65, 128, 129, 2048)] + [(40, 39)]:
+    for k, p in [
+        (k, 0) for k in (1, 2, 3, 32, 33, 63, 64, 65, 128, 129, 256, 257, 1024, 1025, 2048)
+    ] + [(40, 39)]:
         indices = sorted({0, k - 1, k, k + 1, k + 2, 65536, MAX_INDEX})
         yield case(SYSTEMATIC, k, p, "samples", [(MAX_SEED - k, index) for index in indices])
 
@@ -82,8 +84,9 @@ def raptor_boundaries() -> Iterator[Case]:
 
 
 def robust_boundaries() -> Iterator[Case]:
-    # R first exceeds 1 at n = 29; ln256 changes its b at each power of two.
-    for n in (1, 2, 3, 15, 16, 28, 29, 100, 511, 512, 1000, 10000, 65535):
+    # R first exceeds 1 at n = 29; ln256 changes its b at each power of two. For the last two, the
+    # quotient that gives R is just under and just over a whole number.
+    for n in (1, 2, 3, 15, 16, 28, 29, 100, 511, 512, 1000, 10000, 65535, 1369, 1372):
         sums = codes.tau_sums(n)
         bounds = sorted({*sums[:3], *sums[-3:], sums[len(sums) // 2]})
         draws = [draw for bound in bounds for draw in draws_around(bound, sums[-1] + 2**24)]
@@ -94,15 +97,24 @@ def robust_boundaries() -> Iterator[Case]:
 
 
 def guarded_boundaries() -> Iterator[Case]:
-    # H first exceeds its floor at k = 236.
-    shapes = [(k, usual_permanent(GUARDED, k)) for k in (33, 64, 100, 235, 236, 1000, 10000, 65535)]
+    # H first exceeds its floor at k = 278.
+    shapes = [(k, usual_permanent(GUARDED, k)) for k in (33, 64, 100, 277, 278, 1000, 10000, 65535)]
     for k, p in [*shapes, (33, 0), (33, 31), (33, 32), (1000, 0), (300, 255)]:
         h = codes.heavy_bound(k)
-        starts = at_draws(draws_around(h, k)) + after_first(draws_around(1, 2), k, range(h))
-        yield case(GUARDED, k, p, "heavy boundaries", starts)
+        yield case(GUARDED, k, p, "heavy boundaries", at_draws([0, *draws_around(h, k)]))
     for k, p in ((33, 13), (1000, 31)):
         starts = after_first(ideal_draws(k - p), k, range(codes.heavy_bound(k), k))
         yield case(GUARDED, k, p, "degree boundaries", starts)
+
+
+def grids() -> Iterator[Case]:
+    # q leaves its floor above k = 256; the lines need one more result above 1024 and 4096.
+    for k in (47, 48, 49, 256, 257, 289, 290, 1024, 1025, 4096, 4097, 65025, 65026):
+        yield case(GUARDED, k, usual_permanent(GUARDED, k), "heavy rows", at_draws(range(3)))
+    heavy = next(seed for seed in count() if Generator(seed, MAX_INDEX).below(100) < 24)
+    yield case(GUARDED, 100, 10, "heavy row at the largest index", [(heavy, MAX_INDEX)])
+    yield case(GUARDED, 33, 0, "empty row", [empty_guarded_row()])
+    yield case(SYSTEMATIC, 200, 0, "degree boundaries", at_draws(draws_around(1, 2)))
 
 
 def symbol_boundaries() -> Iterator[Case]:
@@ -120,4 +132,5 @@ def cases() -> Iterator[Case]:
     yield from raptor_boundaries()
     yield from robust_boundaries()
     yield from guarded_boundaries()
+    yield from grids()
     yield from symbol_boundaries()

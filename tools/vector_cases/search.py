@@ -5,7 +5,10 @@ undone, so the search starts from the wanted result. One in 256 leads back to a 
 """
 
 from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import count
 
+from spec.reference import codes
 from spec.reference.generator import GAMMA, MASK
 
 from .common import MAX_INDEX
@@ -21,12 +24,15 @@ def unmix(z: int) -> int:
     return z ^ z >> 30 ^ z >> 60
 
 
-def starts_with_result(results: Iterable[int], call: int = 1) -> Iterator[Start]:
-    """Rows whose call number `call` of `next`, counted from 1, returns one of `results`."""
+def starts_with_result(results: Iterable[int], call: int = 1, offset: int = 0) -> Iterator[Start]:
+    """Rows whose call number `call` of `next`, counted from 1, returns one of `results`.
+
+    `offset` is what the generator in question adds to the index.
+    """
     for result in results:
         seed, index = divmod(unmix((unmix(result) - call * GAMMA) & MASK), 2**32)
-        if index <= MAX_INDEX:
-            yield seed, index
+        if 0 <= index - offset <= MAX_INDEX:
+            yield seed, index - offset
 
 
 def starts_with_draw(draw: int, call: int = 1) -> Iterator[Start]:
@@ -37,3 +43,10 @@ def draws_around(bound: int, n: int) -> tuple[int, int]:
     """The last draw for which `below(n)` is under `bound`, and the next."""
     first = -(-(bound << 32) // n)
     return first - 1, first
+
+
+@cache
+def empty_guarded_row() -> Start:
+    """For k = 33 and p = 0: a heavy row that takes one line, which cancels the symbols chosen."""
+    starts = starts_with_result((n << 32 | 2 for n in count()), offset=2**24)
+    return next(start for start in starts if not codes.row(codes.GUARDED, 33, 0, *start))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from spec.reference import keys, stream
+from spec.reference.block import Encoder
 from spec.reference.codes import GUARDED, NAMES, SYSTEMATIC
 from spec.reference.keys import BROADCAST, SECOND, TO_CLIENT, TO_SERVICE
 from spec.reference.packets import Packet, Rejected
@@ -139,7 +140,9 @@ def broadcast(
     sizes = [(9, 0, 30, 5), (3,), (14, 14, 1)]
     blocks = [[noise(f"{name} {b} {n}", n) for n in block] for b, block in enumerate(sizes)]
     blocks[2].append(b"a\0\0")  # so that the block's length stops inside this datagram
-    arrived: list[bytes] = []
+    # Not live, so never delivered, though it would pass for the first block.
+    labels = {"stream": sender.stream, "block": sender.number, "code": SYSTEMATIC}
+    arrived = [Encoder(b"\xc0\1?", symbol_size=3, **labels).doped(0)]
     for step, datagrams in enumerate(blocks):
         sent = sender.block(datagrams, parity, time + 10 * step)
         arrived += [packet for position, packet in enumerate(sent) if position not in lost]
