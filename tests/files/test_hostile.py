@@ -1,9 +1,10 @@
 """Input that no encoder would write. The readers must stay bounded, and never give a wrong byte."""
 
 import io
+import re
 import resource
 import sys
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
@@ -59,6 +60,18 @@ def forgeries(draw, genuine):
     return packet.to_bytes()
 
 
+@contextmanager
+def may_refuse():
+    """Only with one of our own reasons: a ValueError from numpy would be a bug."""
+    try:
+        yield
+    except MissingData:
+        pass
+    except ValueError as error:
+        if not re.search("no packets|SHA-256|has changed|not a usable request|limit", str(error)):
+            raise
+
+
 def edited(data, genuine):
     parts = list(genuine)
     by_kind = list({(each[1], block(each)): each for each in genuine}.values())
@@ -72,11 +85,11 @@ def edited(data, genuine):
 @given(data=st.data())
 def test_fuzzed_packet_files(packets, data):
     capture = edited(data, split(packets)[: data.draw(st.sampled_from([1, 40, 90, None]))])
-    with suppress(ValueError):
+    with may_refuse():
         inspect_file(io.BytesIO(capture))
-    with suppress(ValueError, MissingData):
+    with may_refuse():
         assert decode(capture) == DATA
-    with suppress(ValueError, MissingData):
+    with may_refuse():
         assert decode(capture, repair_from=io.BytesIO(DATA)) == DATA
 
 
@@ -85,9 +98,9 @@ def test_fuzzed_packet_files(packets, data):
 def test_fuzzed_request_files(packets, data):
     capture = keep(packets, lambda packet: block(packet) != 1 and index(packet) < 15)
     request = edited(data, split(shortfall(capture).request))
-    with suppress(ValueError):
+    with may_refuse():
         inspect_file(io.BytesIO(request))
-    with suppress(ValueError, MissingData):
+    with may_refuse():
         assert decode(capture, answer(DATA, request)) == DATA
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from fountain_codec import PacketBatch
 from fountain_codec.files import decode_file, encode_file, inspect_file, packer
 from fountain_codec.files.answerer import block_encoder, describe
-from fountain_codec.files.assembler import Assembler
+from fountain_codec.files.assembler import FREE_OPEN_BLOCKS, Assembler
 from fountain_codec.files.outputs import Output
 from fountain_codec.files.settings import Settings
 from fountain_codec.wire.limits import CODE_IDS
@@ -91,6 +91,11 @@ def test_bad_files_are_named():
         encode_file(io.BytesIO(), None)
     with pytest.raises(ValueError, match="sources must be"):
         decode_file([], io.BytesIO())
+
+
+def test_more_bare_blocks_than_a_reader_keeps_open():
+    data = noise(FREE_OPEN_BLOCKS + 500)
+    assert decode(encode(data, k=1, symbol_size=1, overhead=0)) == data
 
 
 def test_400_bytes_in_140_byte_symbols_without_the_first_packet():

@@ -284,6 +284,18 @@ def test_a_password_is_sent_and_never_shown(capture):
     assert "secret" not in str(error.value)
 
 
+def test_the_environment_names_a_proxy(capture, monkeypatch):
+    with serving(Handler.multipart) as (url, origin), serving(Handler.multipart) as (proxy, _):
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setenv("http_proxy", proxy.removesuffix("/file"))
+        # The usual spellings of loopback never go through a proxy.
+        assert decode(capture, repair_from=url.replace("127.0.0.1", "127.1")) == DATA
+        assert origin.requests == 0
+        assert decode(capture, repair_from=url) == DATA
+        assert origin.requests > 0
+
+
 def test_a_whole_file_asks_nothing():
     with serving(lambda h, spans: h.reply(500)) as (url, server):
         assert decode(encode(b"whole"), repair_from=url) == b"whole"
