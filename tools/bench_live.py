@@ -26,7 +26,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tools.live_rig import ANY_PORT, Chain, Channel, Job, Rig, endpoint, free_address
+from tools.live_rig import ANY_PORT, Channel, Job, Rig, endpoint, free_address
 
 Rows = Iterator[dict[str, str]]
 
@@ -164,12 +164,12 @@ def resident_mb(job: Job) -> float:
 
 
 def pour(
-    chain: Chain, rate: float, seconds: float, chore: Callable[[float], None]
+    sender: Job, receiver: Job, rate: float, seconds: float, chore: Callable[[float], None]
 ) -> tuple[float, bool]:
     """Pipe data through at `rate`. Returns the rate that came out, and whether all was intact."""
     piece = os.urandom(DATAGRAM * 49)
     pieces = max(1, round(rate * seconds / 8 / len(piece)))
-    inlet, outlet = chain.sender.process.stdin, chain.receiver.process.stdout
+    inlet, outlet = sender.process.stdin, receiver.process.stdout
     assert inlet and outlet
 
     def check() -> tuple[float, bool]:
@@ -189,7 +189,7 @@ def pour(
             inlet.close()
             ended, intact = checking.result(timeout=30)
         except BaseException:
-            chain.receiver.process.kill()  # or the pool would wait for its reader for ever
+            receiver.process.kill()  # or the pool would wait for its reader for ever
             raise
     return pieces * len(piece) * 8 / (ended - started), intact
 
@@ -202,9 +202,26 @@ def throughput(seconds: float = 10) -> Rows:
 def saturate(code: str, rate: float, seconds: float) -> dict[str, str]:
     cores = sorted(os.sched_getaffinity(0))
     with Rig() as rig:
-        send = "--code", code, "--rate", "2G"
-        chain = rig.chain("-", "-", Channel(), send, stdout=subprocess.PIPE)
-        jobs = chain.sender, chain.receiver
+        service = free_address()
+        receiver = rig.fcodec(
+            *(
+                "recv",
+                ANY_PORT,
+                "-o",
+                "-",
+                "--repair",
+                rig.relay(ANY_PORT, service, Channel()).address,
+            ),
+            program=(Path(__file__).with_name("lossy_fcodec.py"),),
+            stdout=subprocess.PIPE,
+        )
+        sender = rig.fcodec(
+            *("send", "-", receiver.address, "--code", code, "--rate", "700M"),
+            *("--repair-listen", service),
+            stdin=subprocess.PIPE,
+        )
+        sender.expect("sending to")
+        jobs = sender, receiver
         for job, core in zip(jobs, (cores[0], cores[-1]), strict=True):
             os.sched_setaffinity(job.process.pid, {core})
         used = [-cpu_seconds(job) for job in jobs]
@@ -213,14 +230,14 @@ def saturate(code: str, rate: float, seconds: float) -> dict[str, str]:
             if done == 1:
                 used[:] = [was + cpu_seconds(job) for was, job in zip(used, jobs, strict=True)]
 
-        carried, intact = pour(chain, rate, seconds, note)
-        stats = chain.receiver.finish(0, 3)
+        carried, intact = pour(sender, receiver, rate, seconds, note)
+        stats = receiver.finish(0, 3)
     return {
         "code": code,
         "loss": f"{stats['loss']:.1%}",
         "Mbit/s carried": f"{carried / 1e6:.0f}",
-        "sender's core in use": f"{used[0] / seconds:.0%}",
-        "receiver's core in use": f"{used[1] / seconds:.0%}",
+        "send: Mbit per CPU second": f"{rate * seconds / used[0] / 1e6:.0f}",
+        "recv: Mbit per CPU second": f"{rate * seconds / used[1] / 1e6:.0f}",
         "identical": "yes" if intact else "NO",
     }
 
@@ -243,7 +260,7 @@ def soak(code: str, seconds: float) -> list[dict[str, str]]:
                 for row, job in zip(rows, (chain.sender, chain.receiver), strict=True):
                     row[heading] = f"{resident_mb(job):.1f} MB"
 
-        pour(chain, 20e6, seconds, note)
+        pour(chain.sender, chain.receiver, 20e6, seconds, note)
         lost = chain.receiver.finish(0, 3)["lost"]
     return [row | {"symbols lost": str(lost)} for row in rows]
 

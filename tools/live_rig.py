@@ -108,13 +108,14 @@ class Rig(ExitStack):
         self,
         *words: object,
         prefix: tuple[str, ...] = (),
+        program: tuple[object, ...] = ("-m", "fountain_codec"),
         env: dict[str, str] | None = None,
         **popen: Any,
     ) -> Job:
         self._count += 1
         log, stats = self.folder / f"{self._count}.log", self.folder / f"{self._count}.json"
         inherited = {name: text for name, text in os.environ.items() if "FCODEC_" not in name}
-        command = *prefix, sys.executable, "-m", "fountain_codec", *words, "--stats", stats
+        command = *prefix, sys.executable, *program, *words, "--stats", stats
         with log.open("wb") as errors:
             process = self.start(*command, stderr=errors, env=inherited | (env or {}), **popen)
         return Job(process, log, stats)

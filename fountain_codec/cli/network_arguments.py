@@ -27,7 +27,7 @@ def add_shared(parser: ArgumentParser) -> None:
     add("--interface", metavar="NAME", help="interface for multicast, by name or IPv4 address")
     add(
         "--ttl",
-        type=options.integer(0, 255),
+        type=options.integer(1, 255),
         metavar="N",
         help="hop limit of what is sent (default for multicast: 1)",
     )

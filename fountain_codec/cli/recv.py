@@ -9,6 +9,7 @@ from typing import Any
 
 from ..block.policy import POLICIES, check_policy
 from ..files import MissingData
+from ..files.reports import counted
 from ..net import Receiver, ReceiverStats, address
 from . import network_arguments as shared
 from . import options, running
@@ -124,8 +125,13 @@ def _problem(stats: ReceiverStats, stopped: bool) -> str | None:
         return "no stream arrived"
     if stats.content == "file" or stats.complete:
         return None
-    if stats.blocks_lost or stats.dropped:
-        return f"the stream has gaps: {stats.lost + stats.dropped} packets' worth is known lost"
+    if stats.blocks_lost:
+        return (
+            f"the stream has gaps in {counted(stats.blocks_lost, 'block')}; "
+            "more overhead, more latency or a repair path would help"
+        )
+    if stats.dropped:
+        return f"the output did not take {counted(stats.dropped, 'datagram')} in time"
     return None if stopped else "the stream fell silent before its end"
 
 

@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="lose this share of replies, independently (default: as --loss and --burst)",
     )
     add("--interface", metavar="NAME", help="network interface for multicast")
-    add("--ttl", type=options.integer(0, 255), metavar="N", help="hop limit of what is passed on")
+    add("--ttl", type=options.integer(1, 255), metavar="N", help="hop limit of what is passed on")
     add("--duration", type=options.duration, metavar="TIME", help="stop after this long")
     add("--stats", metavar="FILE", help="write the counts as JSON at the end; - is standard output")
 

@@ -44,7 +44,7 @@ class Outlet:
         """Send what is due. Returns when to call again."""
         packets = self.queue.take(now)
         # A seal holds the time, so it goes on after the wait.
-        done = self._send(self._seal.close(packets) if self._seal else packets)
+        done = self.send(self._seal.close(packets) if self._seal else packets)
         if done < len(packets):
             self.queue.put_back(packets[done:])
             return now + _RETRY
@@ -53,8 +53,8 @@ class Outlet:
     def close(self) -> None:
         self.socket.close()
 
-    def _send(self, packets: list[bytes]) -> int:
-        """Returns how many packets were dealt with before the socket's buffer filled."""
+    def send(self, packets: list[bytes]) -> int:
+        """Send at once. Returns how many were dealt with before the socket's buffer filled."""
         done = 0
         for size, alike in groupby(packets, len):
             run = list(alike)

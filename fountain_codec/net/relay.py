@@ -1,13 +1,15 @@
 """A UDP relay that behaves like a bad link, in both directions."""
 
-import socket
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 
 from . import sockets
 from .address import Address
 from .driver import Driver
 from .link import Faults, Link
+from .outlet import Outlet
 from .sockets import SocketAddress
 
 MOST_CLIENTS = 200  # each takes a file descriptor, of which macOS allows 256 by default
@@ -31,17 +33,19 @@ class Relay:
         interface: str | None = None,
         ttl: int | None = None,
     ) -> None:
-        self.forward: Link[socket.socket] = Link(forward, 2 * seed)
+        self.forward: Link[Outlet] = Link(forward, 2 * seed)
         self.back: Link[SocketAddress] = Link(back, 2 * seed + 1)
-        self._open = partial(sockets.toward, target, interface=interface, ttl=ttl)
-        probe, self._target = self._open()
+        probe, peer = sockets.toward(target, interface=interface, ttl=ttl)
         probe.close()
+        # A name is looked up once, not for each client. An IPv6 address may carry its interface.
+        fixed = target if ":" in target.host else Address(*peer[:2])
+        self._open = partial(Outlet, fixed, interface=interface, ttl=ttl)
         self._socket = sockets.listen(source, interface=interface)
         self.address = sockets.local_address(self._socket)
-        if sockets.reaches(self._target, self._socket):
+        if sockets.reaches(peer, self._socket):
             self._socket.close()
             raise ValueError(f"{target} is where the relay listens: packets would go in circles")
-        self._clients: dict[SocketAddress, socket.socket] = {}
+        self._clients: dict[SocketAddress, Outlet] = {}
         self._stopped = False
         self._driver = Driver(self._step)
 
@@ -51,8 +55,9 @@ class Relay:
         try:
             await self._driver.run()
         finally:
-            for sock in [self._socket, *self._clients.values()]:
-                sock.close()
+            self._socket.close()
+            for outlet in self._clients.values():
+                outlet.close()
 
     def stop(self) -> None:
         self._stopped = True
@@ -60,28 +65,28 @@ class Relay:
 
     def _from_clients(self, now: float) -> None:
         for packet, client in sockets.drain_from(self._socket):
-            sock = self._clients.pop(client) if client in self._clients else self._admit(client)
-            self._clients[client] = sock  # the most recent goes last
-            self.forward.put(packet, sock, now)
+            outlet = self._clients.pop(client) if client in self._clients else self._admit(client)
+            self._clients[client] = outlet  # the most recent goes last
+            self.forward.put(packet, outlet, now)
 
-    def _admit(self, client: SocketAddress) -> socket.socket:
+    def _admit(self, client: SocketAddress) -> Outlet:
         if len(self._clients) >= MOST_CLIENTS:
             quietest = self._clients.pop(next(iter(self._clients)))
-            self._driver.unwatch(quietest.fileno())
+            self._driver.unwatch(quietest.socket.fileno())
             quietest.close()
-        sock, _ = self._open()
-        self._driver.watch(sock.fileno(), partial(self._from_target, sock, client))
-        return sock
+        outlet = self._open()
+        self._driver.watch(outlet.socket.fileno(), partial(self._from_target, outlet, client))
+        return outlet
 
-    def _from_target(self, sock: socket.socket, client: SocketAddress, now: float) -> None:
-        for packet in sockets.drain(sock):
+    def _from_target(self, outlet: Outlet, client: SocketAddress, now: float) -> None:
+        for packet in sockets.drain(outlet.socket):
             self.back.put(packet, client, now)
 
     def _step(self, now: float) -> float | None:
         # A packet that cannot be sent is one more loss on a lossy link.
-        for packet, sock in self.forward.take(now):
+        for outlet, run in groupby(self.forward.take(now), itemgetter(1)):
             with suppress(OSError):
-                sock.sendto(packet, self._target)
+                outlet.send([packet for packet, _ in run])
         for packet, client in self.back.take(now):
             with suppress(OSError):
                 self._socket.sendto(packet, client)

@@ -17,7 +17,7 @@ log = logging.getLogger(__package__)
 
 
 class Sink:
-    """`dropped` counts the datagrams that the reader was too slow for."""
+    """`dropped` counts the datagrams that did not get to the reader."""
 
     dropped = 0
 
@@ -29,7 +29,7 @@ class Sink:
         return NEVER
 
     def close(self) -> None:
-        pass
+        """What is still held is dropped."""
 
     def _drop(self, datagrams: list[bytes]) -> None:
         if not self.dropped:
@@ -60,6 +60,7 @@ class UdpSink(Sink):
         return self.outlet.flush(now)
 
     def close(self) -> None:
+        self.dropped += len(self.outlet.queue) + self.outlet.failed
         self.outlet.close()
 
 
@@ -68,7 +69,7 @@ class ByteSink(Sink):
 
     def __init__(self, fd: int, name: str) -> None:
         self._fd, self._name = fd, name
-        self._pieces: deque[memoryview] = deque()
+        self._pieces: deque[tuple[memoryview, int]] = deque()  # bytes, and datagrams in them
         self._held = 0
         mode = os.fstat(fd).st_mode
         self._was_blocking = os.get_blocking(fd)
@@ -79,22 +80,26 @@ class ByteSink(Sink):
         if self._held > MOST_HELD:
             self._drop(datagrams)
         elif piece := b"".join(datagrams):
-            self._pieces.append(memoryview(piece))
+            self._pieces.append((memoryview(piece), len(datagrams)))
             self._held += len(piece)
 
     def flush(self, now: float) -> float:
         while self._pieces:
+            piece, count = self._pieces[0]
             try:
-                size = os.write(self._fd, self._pieces[0])
+                size = os.write(self._fd, piece)
             except BlockingIOError:
                 return now + _RETRY
             except OSError as error:
                 raise OSError(error.errno, error.strerror, self._name) from None
             self._held -= size
-            if rest := self._pieces.popleft()[size:]:
-                self._pieces.appendleft(rest)
+            if size < len(piece):
+                self._pieces[0] = piece[size:], count
+            else:
+                self._pieces.popleft()
         return NEVER
 
     def close(self) -> None:
+        self.dropped += sum(count for _, count in self._pieces)
         os.set_blocking(self._fd, self._was_blocking)  # other processes may share the pipe
         os.close(self._fd)

@@ -56,7 +56,7 @@ def toward(
     family, peer = _resolve(address)
     with _opening(family, address, buffer_size) as sock:
         if ttl is not None:
-            _set_ttl(sock, check_range("ttl", ttl, 0 if _is_group(peer) else 1, 255), peer)
+            _set_ttl(sock, check_range("ttl", ttl, 1, 255), peer)
         if _is_group(peer):
             peer = _choose_interface(sock, peer, interface)
     return sock, peer

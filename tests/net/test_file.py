@@ -1,0 +1,127 @@
+"""Files through the Python API, on real sockets."""
+
+import asyncio
+import hashlib
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import pytest
+
+from fountain_codec.files import MissingData
+from fountain_codec.net import Receiver, Sender, address, sockets
+from tests.net.helpers import KEY, Transfer, noise, run, transfer, until
+from tools.live_rig import ANY_PORT
+
+DATA = noise(600_001)
+
+
+@pytest.fixture
+def original(tmp_path):
+    (path := tmp_path / "original").write_bytes(DATA)
+    return path
+
+
+@pytest.fixture
+def out(tmp_path):
+    (tmp_path / "received").mkdir()
+    return tmp_path / "received" / "out"
+
+
+@pytest.mark.parametrize("size", [0, 1, 1280, 1_280_001])
+def test_a_file_survives_loss(size, original, out):
+    original.write_bytes(data := noise(size))
+    stats = transfer(original, out, loss=0.05, send={"key": KEY}, recv={"key": KEY})
+    assert out.read_bytes() == data
+    assert stats.complete and stats.sha256 == hashlib.sha256(data).hexdigest()
+
+
+def test_too_much_loss_leaves_no_file_and_keeps_the_old_one(original, out):
+    out.write_bytes(b"old")
+    with pytest.raises(MissingData, match="symbols missing"):
+        transfer(original, out, loss=0.3, recv={"overwrite": True})
+    assert [path.read_bytes() for path in out.parent.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize(
+    ("send", "faults"),
+    [
+        ({"code": "soliton", "overhead": 0}, {"loss": 0.1}),
+        ({"k": 4, "mtu": 576}, {"loss": 0.97, "burst": 60}),  # most blocks lose every packet
+    ],
+)
+def test_the_service_finishes_a_file(original, out, send, faults):
+    stats = transfer(original, out, repair=True, send=send, **faults)
+    assert out.read_bytes() == DATA and stats.doped
+
+
+def test_a_web_server_finishes_a_file(original, out):
+    handler = partial(SimpleHTTPRequestHandler, directory=original.parent)
+    with HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/original"
+        stats = transfer(original, out, loss=0.3, recv={"repair_from": url})
+        server.shutdown()
+    assert out.read_bytes() == DATA and stats.doped
+
+
+def test_a_changed_original_is_noticed(original, out, tmp_path):
+    (other := tmp_path / "other").write_bytes(DATA[::-1])
+    with pytest.raises(ValueError, match="changed"):
+        transfer(original, out, loss=0.3, recv={"repair_from": other})
+    assert not list(out.parent.iterdir())
+
+
+def test_a_carousel_serves_a_late_receiver_on_a_bad_link(original, out):
+    async def main():
+        job = Transfer(original, out, loss=0.6, send={"carousel": True, "k": 100})
+        sending = asyncio.ensure_future(job.sender.run())
+        await until(lambda: job.sender.stats.packets > 300)
+        assert sockets.drain(job.link._socket)  # what went by before anybody listened
+        relaying = asyncio.ensure_future(job.link.run())
+        await job.receiver.run()
+        job.sender.stop()
+        job.link.stop()
+        return (await asyncio.gather(sending, relaying))[0]
+
+    assert run(main()).bytes_out > 2 * len(DATA)
+    assert out.read_bytes() == DATA
+
+
+def test_a_file_reaches_a_function_only_once_it_is_verified(original):
+    got = []
+    assert transfer(original, got.append, loss=0.05).complete
+    assert b"".join(got) == DATA
+    got.clear()
+    with pytest.raises(MissingData):
+        transfer(original, got.append, loss=0.3)
+    assert not got
+
+
+def test_a_sender_that_vanishes_is_given_up(original, out):
+    async def main():
+        receiver = Receiver(ANY_PORT, out, idle_timeout=0.5)
+        sending = asyncio.ensure_future(Sender(original, receiver.address, rate=1e5).run())
+        receiving = asyncio.ensure_future(receiver.run())
+        await until(lambda: receiver.stats.packets)
+        sending.cancel()
+        await receiving
+
+    with pytest.raises(MissingData):
+        run(main())
+    assert not list(out.parent.iterdir())
+
+
+def test_a_file_that_changes_ends_the_carousel(original):
+    async def main(target):
+        sender = Sender(original, target, carousel=True)
+        sending = asyncio.ensure_future(sender.run())
+        await until(lambda: sender.stats.packets)
+        original.write_bytes(DATA[1:])
+        await sending
+
+    with (
+        sockets.listen(address.parse(ANY_PORT)) as sock,
+        pytest.raises(ValueError, match="changed"),
+    ):
+        run(main(str(sockets.local_address(sock))))
