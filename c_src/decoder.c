@@ -21,7 +21,7 @@ struct fc_decoder {
 fc_decoder_options fc_decoder_defaults(const fc_block *block, uint32_t policy)
 {
     const uint32_t k = fc_min(fc_block_symbols(block), FC_MAX_SYMBOLS);
-    fc_decoder_options options = {policy, k, 4, 0};
+    fc_decoder_options options = {.policy = policy, .max_dense = k, .spare = 4};
     if (block->code != FC_CODE_SYSTEMATIC) {
         /* Well above what k packets of these codes leave; `robust` needs more packets to peel. */
         const uint32_t roots = block->code == FC_CODE_ROBUST ? 12 : 3;
@@ -30,7 +30,7 @@ fc_decoder_options fc_decoder_defaults(const fc_block *block, uint32_t policy)
     options.max_dense = fc_min(options.max_dense, FC_MAX_DENSE);
     if (policy != FC_POLICY_MINIMAL)
         options.spare = k / 4 + 4; /* these ask for less, the more packets they can peel */
-    options.stripe = block->symbol_size < 256 ? 32 : 320;
+    options.stripe = block->symbol_size < 256 ? 32 : 256;
     return options;
 }
 
@@ -52,8 +52,9 @@ static fc_decoder *lay_out(fc_decoder *draft, fc_arena *arena, const fc_block *b
     rows = fc_substitute_scratch(&draft->solver, options->stripe, block->symbol_size, &stripe);
     payloads->scratch = fc_arena_take(arena, rows, stripe);
     payloads->scratch_size = (size_t)rows * stripe;
-    payloads->slots = payloads->out = fc_arena_take(arena, solving.capacity, block->symbol_size);
+    payloads->slots = fc_arena_take(arena, solving.capacity, block->symbol_size);
     payloads->symbol_size = block->symbol_size;
+    payloads->length = block->length;
     return decoder;
 }
 
@@ -73,6 +74,9 @@ fc_status fc_decoder_size(const fc_block *block, const fc_decoder_options *optio
     if (chosen.policy > FC_POLICY_SEQUENTIAL || chosen.max_dense > FC_MAX_DENSE || !chosen.spare ||
         chosen.spare > MOST_SPARE || !chosen.stripe || chosen.stripe > UINT16_MAX)
         return FC_ERROR_ARGUMENT;
+    for (size_t n = 0; n < sizeof chosen.reserved / sizeof *chosen.reserved; n++)
+        if (chosen.reserved[n])
+            return FC_ERROR_ARGUMENT;
     lay_out(&draft, &arena, block, &chosen);
     return fc_arena_size(&arena, size);
 }
@@ -107,8 +111,7 @@ static fc_status finish_if_solved(fc_decoder *d)
 {
     if (fc_solver_missing(&d->solver))
         return FC_OK;
-    fc_substitute(&d->solver, &d->payloads);
-    if (~d->solver.kernel->crc32(UINT32_MAX, d->payloads.out, d->block.length, NULL) != d->block.checksum) {
+    if (fc_substitute(&d->solver, &d->payloads, d->payloads.slots) != d->block.checksum) {
         start_over(d);
         return FC_ERROR_CORRUPT;
     }
@@ -171,7 +174,7 @@ static fc_status take(fc_decoder *d, const uint8_t *in, size_t size)
     index = fc_get(in + FC_INDEX_OFFSET, 3);
     is_source = !coded || (s->code.id == FC_CODE_SYSTEMATIC && index < s->code.k);
     slot = fc_solver_slot(s, is_source ? index : FC_NONE);
-    payload = d->complete ? NULL : d->payloads.out + (size_t)slot * d->block.symbol_size;
+    payload = d->complete ? NULL : d->payloads.slots + (size_t)slot * d->block.symbol_size;
     if (coded && !crc_is_right(d, in, payload))
         return FC_ERROR_CHECKSUM;
     seen = &d->seen[index & ((UINT32_C(1) << d->seen_bits) - 1)];
@@ -216,19 +219,17 @@ fc_status fc_decoder_flush(fc_decoder *d, uint16_t *symbols, size_t capacity, si
     return *count <= capacity ? FC_OK : FC_ERROR_SPACE;
 }
 
-const uint8_t *fc_decoder_data(const fc_decoder *d) { return d->complete ? d->payloads.out : NULL; }
+const uint8_t *fc_decoder_data(const fc_decoder *d) { return d->complete ? d->payloads.slots : NULL; }
 
 void fc_decoder_salvage(fc_decoder *d, void *out, uint8_t *known)
 {
-    fc_payloads payloads = d->payloads;
     if (d->complete) {
-        memcpy(out, payloads.out, (size_t)d->solver.code.k * payloads.symbol_size);
+        memcpy(out, d->payloads.slots, (size_t)d->solver.code.k * d->block.symbol_size);
         memset(known, 1, d->solver.code.k);
         return;
     }
-    payloads.out = out;
     fc_solver_flush(&d->solver);
-    fc_substitute(&d->solver, &payloads);
+    fc_substitute(&d->solver, &d->payloads, out);
     fc_dense_known(&d->solver, known);
 }
 

@@ -10,6 +10,10 @@
  * If they do not all fit, they are tried a part at a time, keeping those that won a pivot. */
 #define SPARE_ROUNDS 8
 
+/* A plan that has wasted this much stops eliminating and asks for dopings instead, so that rows
+ * picked to be dependent cannot take much time. */
+#define MOST_WASTE (UINT32_C(1) << 27)
+
 /* The row past the last one holds the row being worked on. */
 static uint64_t *work_row(const fc_solver *s) { return fc_matrix_row(s, s->tracked); }
 
@@ -109,8 +113,10 @@ static int eliminate(fc_solver *s, uint32_t id)
     uint64_t *work = work_row(s);
     uint32_t position;
     load_row(s, work, &s->rows[id]);
-    if ((position = reduce(s, work)) == FC_NONE)
+    if ((position = reduce(s, work)) == FC_NONE) {
+        s->waste += (s->rank + s->rows[id].count) * s->words;
         return 0;
+    }
     work[s->words + position / 64] |= fc_bit(position);
     if (s->words == 1)
         clear_column(s, work, position, 1);
@@ -144,6 +150,11 @@ static int give(fc_solver *s, uint32_t id)
     return 1;
 }
 
+static int may_eliminate(const fc_solver *s)
+{
+    return s->eliminated < s->options.max_dense && s->waste < MOST_WASTE;
+}
+
 int fc_dense_add(fc_solver *s, uint32_t id)
 {
     const fc_held_row *row = &s->rows[id];
@@ -154,7 +165,7 @@ int fc_dense_add(fc_solver *s, uint32_t id)
     /* A doping that was asked for takes its own place, and leaves nothing to eliminate. */
     if (lone_state(s, row) == FC_TRACKED && !fc_test(s->pivots, s->links[fc_list(s, row)[0]]))
         return eliminate(s, id);
-    if (s->eliminated == s->options.max_dense || !eliminate(s, id))
+    if (!may_eliminate(s) || !eliminate(s, id))
         return 0;
     s->eliminated++;
     return 1;
@@ -162,7 +173,7 @@ int fc_dense_add(fc_solver *s, uint32_t id)
 
 int fc_dense_is_exact(const fc_solver *s)
 {
-    return !s->untracked && (s->rank == s->tracked || s->eliminated < s->options.max_dense);
+    return !s->untracked && (s->rank == s->tracked || may_eliminate(s));
 }
 
 /* Keeps the tracked symbols that have a pivot, and fills up with inactive ones from `next` on. */
@@ -195,7 +206,7 @@ void fc_dense_build(fc_solver *s)
 {
     const uint32_t candidates = s->options.policy == FC_POLICY_MINIMAL ? s->inactive : s->permanent;
     uint32_t next = 0, left, rounds = 2 * candidates / s->width + SPARE_ROUNDS;
-    s->tracked = 0;
+    s->tracked = s->waste = 0;
     s->untracked = s->inactive;
     for (uint32_t id = 0; id < s->options.capacity; id++)
         if (s->rows[id].role == FC_WAITING)
@@ -211,7 +222,10 @@ void fc_dense_build(fc_solver *s)
                 left += !fc_dense_add(s, id);
             }
         }
-    } while (left && next < candidates && s->eliminated < s->options.max_dense && --rounds);
+        if (!left || next == candidates)
+            break;
+        s->waste += (3 * s->list_end + s->rank * s->rank) * s->words;
+    } while (may_eliminate(s) && --rounds);
 }
 
 void fc_dense_known(const fc_solver *s, uint8_t *known)

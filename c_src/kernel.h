@@ -12,6 +12,25 @@ typedef void fc_xor_list_fn(uint8_t *out, const uint8_t *first, const uint8_t *b
 typedef void fc_xor_mask_fn(uint8_t *out, const uint8_t *first, const uint8_t *base, size_t stride,
                             size_t size, uint64_t mask);
 
+/* Many XORs in one call. Row n is the `size` bytes at rows + n * pitch. */
+#define FC_NONE UINT32_MAX
+
+typedef struct fc_step {
+    uint32_t slot;  /* start from this payload, or if FC_NONE from the row `out` itself */
+    uint32_t start; /* add the `count` rows that are listed from here in `lists` */
+    uint16_t count;
+    uint16_t out;
+} fc_step;
+
+typedef struct fc_stripe {
+    uint8_t *rows;
+    const uint8_t *slots;
+    const uint16_t *lists;
+    size_t size, pitch, slot_size;
+} fc_stripe;
+
+typedef void fc_xor_steps_fn(const fc_stripe *stripe, const fc_step *steps, size_t count);
+
 /* The CRCs work on the bare register, with no initial or final XOR. CRC-32C also copies the bytes
  * if `copy` is not NULL. */
 typedef uint32_t fc_crc32c_fn(uint32_t crc, const uint8_t *bytes, size_t size, uint8_t *copy);
@@ -26,12 +45,19 @@ typedef struct fc_symbol_crcs {
 typedef uint32_t fc_crc32_fn(uint32_t crc, const uint8_t *bytes, size_t size,
                              const fc_symbol_crcs *symbols);
 
+/* Copies `count` rows of a stripe to `out`, slot_size bytes apart, and folds them into the one row
+ * `folded`, which has the same CRC-32 as they have together. The size is a multiple of 32. */
+typedef void fc_copy_fold_fn(const fc_stripe *stripe, size_t count, uint8_t *out, uint8_t *folded,
+                             const uint32_t factors[2]);
+
 typedef struct fc_kernel {
     const char *name;
     fc_xor_list_fn *xor_list;
     fc_xor_mask_fn *xor_mask;
+    fc_xor_steps_fn *xor_steps;
     fc_crc32c_fn *crc32c;
     fc_crc32_fn *crc32;
+    fc_copy_fold_fn *copy_fold; /* NULL where it would not pay */
 } fc_kernel;
 
 /* The kernel in use: the best one that this machine can run, unless another was forced. */
@@ -49,6 +75,7 @@ void fc_kernel_force(const fc_kernel *kernel);
 extern const fc_kernel fc_kernel_sse2, fc_kernel_avx2, fc_kernel_avx2_vpclmul;
 fc_xor_list_fn fc_xor_list_sse2, fc_xor_list_avx2;
 fc_xor_mask_fn fc_xor_mask_sse2, fc_xor_mask_avx2;
+fc_xor_steps_fn fc_xor_steps_avx2;
 #elif defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_NEON)
 #define FC_NEON 1
 extern const fc_kernel fc_kernel_neon;

@@ -9,6 +9,11 @@
 #define LAST_KIND 127
 #define LIVE_BIT 0x80u
 
+uint32_t fc_version(void)
+{
+    return FC_VERSION_MAJOR * 10000 + FC_VERSION_MINOR * 100 + FC_VERSION_PATCH;
+}
+
 const char *fc_status_name(fc_status status)
 {
     static const char *const names[] = {

@@ -31,6 +31,7 @@ void fc_solver_lay_out(fc_solver *s, fc_arena *arena, const fc_block *block,
     s->pivots = fc_arena_take(arena, words, sizeof *s->pivots);
     s->dense_rows = fc_arena_take(arena, s->width, sizeof *s->dense_rows);
     s->tracked_symbols = fc_arena_take(arena, s->width, sizeof *s->tracked_symbols);
+    s->steps = fc_arena_take(arena, 2 * k, sizeof *s->steps);
     s->lists = fc_arena_take(arena, s->list_room, sizeof *s->lists);
     s->terms = fc_arena_take(arena, k + 2 * s->code.side, words * sizeof *s->terms);
     s->matrix = fc_arena_take(arena, s->width + 1, 2 * words * sizeof *s->matrix);
@@ -146,12 +147,13 @@ static void extend_plan(fc_solver *s, uint32_t id)
         release(s, id);
         return;
     }
-    /* This plan cannot do without dopings, but one made from more rows might. Plans get rarer, so
-     * that rows picked to defeat them cannot take much time. */
+    /* This plan cannot do without dopings, but one made from more rows might. Plans get rarer, and
+     * the sooner the more they can cost, so that rows picked to defeat them cannot take much time. */
     s->stale++;
     if (s->stale >= s->backoff &&
         (s->stale >= fc_solver_missing(s) || s->held == s->options.capacity)) {
-        s->backoff = fc_min(2 * s->backoff, s->code.k);
+        const uint32_t k = s->code.k, plan_cost = (k / 2048) * (k / 2048) * (k / 512);
+        s->backoff = fc_min(2 * s->backoff + plan_cost, k);
         plan(s);
     }
 }

@@ -12,7 +12,6 @@
 #include "code.h"
 #include "kernel.h"
 
-#define FC_NONE UINT32_MAX
 #define FC_WATCHES 3
 
 enum { /* a symbol's state, and what its link holds */
@@ -40,7 +39,6 @@ typedef struct fc_held_row {
     uint8_t open;      /* open symbols in the list, counted up to FC_WATCHES */
     uint8_t role;
     uint8_t shape;
-    uint8_t route; /* substitute.c's choice for the second pass */
 } fc_held_row;
 
 typedef struct fc_solver_options {
@@ -84,6 +82,9 @@ typedef struct fc_solver {
     uint32_t tracked, words, rank;
     uint32_t eliminated; /* the part of the rank that counts against max_dense */
     uint32_t untracked;  /* symbols in state FC_INACTIVE */
+    uint32_t waste;      /* words summed for rows that added nothing, and in extra rounds */
+
+    fc_step *steps; /* for substitute.c: two for each symbol */
 
     uint32_t planned;
     uint32_t stale;   /* rows that the plan could not use, and a new plan might */
@@ -160,21 +161,21 @@ void fc_dense_known(const fc_solver *s, uint8_t *known);
 /* ---- substitute.c ---- */
 
 typedef struct fc_payloads {
-    const uint8_t *slots;
-    uint8_t *out; /* may be `slots`, which are then spent */
-    uint32_t symbol_size;
+    uint8_t *slots;
+    uint32_t symbol_size, length;
     uint8_t *scratch;
     size_t scratch_size;
 } fc_payloads;
 
-/* Scratch bytes for stripes of about `stripe` bytes. */
+/* The scratch area for stripes of about `stripe` bytes: returns its rows, and their size in *each. */
 uint32_t fc_substitute_scratch(const fc_solver *s, uint32_t stripe, uint32_t symbol_size,
                                uint32_t *each);
 
-/* Writes all k symbols. Those that the plan does not determine are taken to be zero. */
-void fc_substitute(fc_solver *s, const fc_payloads *payloads);
+/* Writes all k symbols to `out`, and returns the block's CRC-32. `out` may be the slots, which are
+ * then spent. Symbols that the plan does not determine are taken to be zero. */
+uint32_t fc_substitute(const fc_solver *s, const fc_payloads *payloads, uint8_t *out);
 
 /* The symbol XORs that fc_substitute does. */
-uint32_t fc_substitute_cost(fc_solver *s);
+uint32_t fc_substitute_cost(const fc_solver *s);
 
 #endif

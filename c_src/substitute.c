@@ -5,36 +5,32 @@
  *   2. solve the dense system for them,
  *   3. correct each peeled symbol that depends on one,
  * and then copies the stripe out. That stripe of the slots is no longer needed by then, so the block
- * can take the place of the packets. */
+ * can take the place of the packets.
+ *
+ * The scratch area has a row for each symbol, then for each line of the grid, then for each position
+ * of the dense system. */
 #include <string.h>
 
+#include "output.h"
 #include "solver.h"
 
-#define LOOK_AHEAD 6 /* rows between the prefetch of a payload and its use */
+/* Passes 1 and 3 as steps in `solver->steps`, the same for every stripe. */
+typedef struct schedule {
+    uint32_t peeling, correcting;
+    int skip_permanent; /* all of them are tracked, and so zero until pass 2 is over */
+} schedule;
 
-enum { /* how a peeled symbol is corrected */
-    ROUTE_NONE,  /* it depends on no tracked symbol */
-    ROUTE_TERMS, /* add those that it depends on */
-    ROUTE_ROW    /* sum its row again, which is shorter */
-};
+static uint32_t scratch_rows(const fc_solver *s, uint32_t tracked)
+{
+    return s->code.k + 2 * s->code.side + tracked;
+}
 
-typedef struct stripe {
-    const fc_solver *solver;
-    const uint8_t *slots; /* this stripe of slot 0 */
-    size_t slot_size;
-    size_t size, pitch; /* bytes in use, and between the rows of the scratch area */
-    uint8_t *symbols;   /* k rows, then the lines of the grid */
-    uint8_t *sums;      /* for each dense row, its right-hand side */
-    uint8_t *solved;    /* the tracked symbols, by position */
-} stripe;
-
-uint32_t fc_substitute_scratch(const fc_solver *s, uint32_t stripe_size, uint32_t symbol_size,
+uint32_t fc_substitute_scratch(const fc_solver *s, uint32_t stripe, uint32_t symbol_size,
                                uint32_t *each)
 {
     /* Room for a usual dense system. A larger one makes the stripes narrower, down to one byte. */
-    const uint32_t k = s->code.k, usual = fc_min(s->width, 3 * fc_isqrt(k) + 16);
-    *each = fc_min(stripe_size, (symbol_size + 31) & ~31u);
-    return k + 2 * s->code.side + 2 * (*each < 4 ? s->width : usual);
+    *each = fc_min(stripe, (symbol_size + 31) & ~31u);
+    return scratch_rows(s, *each < 2 ? s->width : fc_min(s->width, 4 * fc_isqrt(s->code.k)));
 }
 
 static uint32_t count_set(const uint64_t *set, uint32_t words)
@@ -45,75 +41,54 @@ static uint32_t count_set(const uint64_t *set, uint32_t words)
     return count;
 }
 
-/* Returns the XORs of the correcting pass. */
-static uint32_t choose_routes(fc_solver *s)
+static uint16_t early_count(const schedule *plan, const fc_held_row *row)
 {
-    uint32_t cost = 0;
-    for (uint32_t n = 0; n < s->peeled; n++) {
-        fc_held_row *row = &s->rows[s->links[s->order[n]]];
-        const uint32_t terms = count_set(fc_terms(s, s->order[n]), s->words);
-        row->route = !terms ? ROUTE_NONE : terms <= row->count ? ROUTE_TERMS : ROUTE_ROW;
-        cost += row->route == ROUTE_ROW ? row->count - 1u : terms;
-    }
-    return cost;
+    return plan->skip_permanent ? row->peelable : row->count;
 }
 
-/* The entries that count while the tracked symbols are zero: not the permanent ones, if all are. */
-static int all_permanent_tracked(const fc_solver *s)
+static fc_step row_step(const fc_solver *s, uint32_t symbol, uint32_t count)
 {
-    for (uint32_t n = 0; n < s->permanent; n++)
-        if (s->states[fc_inactive_symbol(s, n)] != FC_TRACKED)
-            return 0;
-    return 1;
+    const uint32_t id = s->links[symbol];
+    return (fc_step){id, s->rows[id].start + 1, (uint16_t)(count - 1), (uint16_t)symbol};
 }
 
-static uint32_t first_pass_count(const fc_held_row *row, int skip_permanent)
+/* Lists the tracked symbols in a set, in the unused room after the rows' lists. */
+static fc_step terms_step(const fc_solver *s, uint32_t symbol, uint32_t *list_end)
 {
-    return skip_permanent ? row->peelable : row->count;
+    const uint32_t start = *list_end;
+    for (uint32_t word = 0; word < s->words; word++)
+        for (uint64_t set = fc_terms(s, symbol)[word]; set; set &= set - 1)
+            s->lists[(*list_end)++] = s->tracked_symbols[64 * word + fc_lowest_bit(set)];
+    return (fc_step){FC_NONE, start, (uint16_t)(*list_end - start), (uint16_t)symbol};
 }
 
-static const uint8_t *payload(const stripe *w, uint32_t id) { return w->slots + id * w->slot_size; }
-
-static FC_INLINE void prefetch_row(const stripe *w, uint32_t n)
+static schedule make_schedule(const fc_solver *s)
 {
-    const fc_solver *s = w->solver;
-    const uint8_t *bytes = payload(w, s->links[s->order[n]]);
-    for (size_t at = 0; at < w->size; at += FC_CACHE_LINE)
-        FC_PREFETCH(bytes + at);
-}
-
-static FC_INLINE void sum_row(const stripe *w, uint32_t symbol, uint32_t id, uint32_t count)
-{
-    const fc_solver *s = w->solver;
-    s->kernel->xor_list(w->symbols + symbol * w->pitch, payload(w, id), w->symbols, w->pitch, w->size,
-                        fc_list(s, &s->rows[id]) + 1, count - 1);
-}
-
-/* Adds the rows in `set` to `sum`. */
-static FC_INLINE void add_set(const stripe *w, uint8_t *sum, const uint8_t *rows, const uint64_t *set)
-{
-    for (uint32_t word = 0; word < w->solver->words; word++)
-        if (set[word])
-            w->solver->kernel->xor_mask(sum, sum, rows + 64 * word * w->pitch, w->pitch, w->size,
-                                        set[word]);
-}
-
-static void peel_pass(const stripe *w, int skip_permanent)
-{
-    const fc_solver *s = w->solver;
+    schedule plan = {0, 0, 1};
+    uint32_t list_end = s->list_end;
+    fc_step *correcting;
     for (uint32_t n = 0; n < s->inactive; n++) {
         const uint32_t symbol = fc_inactive_symbol(s, n);
+        if (n < s->permanent && s->states[symbol] != FC_TRACKED)
+            plan.skip_permanent = 0;
         if (s->states[symbol] == FC_GIVEN)
-            sum_row(w, symbol, s->links[symbol], 1);
-        else
-            memset(w->symbols + symbol * w->pitch, 0, w->size);
+            s->steps[plan.peeling++] = row_step(s, symbol, 1);
     }
+    correcting = s->steps + plan.peeling + s->peeled;
     for (uint32_t n = 0; n < s->peeled; n++) {
-        const uint32_t symbol = s->order[n], id = s->links[symbol];
-        if (n + LOOK_AHEAD < s->peeled)
-            prefetch_row(w, n + LOOK_AHEAD);
-        sum_row(w, symbol, id, first_pass_count(&s->rows[id], skip_permanent));
+        const uint32_t symbol = s->order[n];
+        const fc_held_row *row = &s->rows[s->links[symbol]];
+        const uint32_t terms = s->rank ? count_set(fc_terms(s, symbol), s->words) : 0;
+        s->steps[plan.peeling++] = row_step(s, symbol, early_count(&plan, row));
+        if (!terms)
+            continue;
+        /* Add the tracked symbols that it depends on, or sum its row again if that is shorter. */
+        if (terms <= row->count && terms <= s->list_room - list_end)
+            correcting[plan.correcting++] = terms_step(s, symbol, &list_end);
+        else
+            correcting[plan.correcting++] = row_step(s, symbol, row->count);
     }
+    return plan;
 }
 
 static const fc_held_row *dense_row(const fc_solver *s, uint32_t position)
@@ -121,105 +96,102 @@ static const fc_held_row *dense_row(const fc_solver *s, uint32_t position)
     return fc_test(s->pivots, position) ? &s->rows[s->dense_rows[position]] : NULL;
 }
 
-static void dense_pass(const stripe *w, int skip_permanent)
+static uint32_t line_words(const fc_solver *s, const fc_held_row *row)
 {
-    const fc_solver *s = w->solver;
-    uint8_t *lines = w->symbols + fc_first_line(s) * w->pitch;
+    return row->shape == FC_SHAPE_HEAVY ? fc_words(s->code.lines) : 0;
+}
+
+static uint8_t *scratch_row(const fc_stripe *w, uint32_t n) { return w->rows + n * w->pitch; }
+
+static void add_rows(const fc_solver *s, const fc_stripe *w, uint8_t *sum, uint32_t first_row,
+                     uint64_t mask)
+{
+    if (mask)
+        s->kernel->xor_mask(sum, sum, scratch_row(w, first_row), w->pitch, w->size, mask);
+}
+
+static void solve_dense(const fc_solver *s, const schedule *plan, const fc_stripe *w)
+{
+    const uint32_t sides = scratch_rows(s, 0), *starts = s->grid.starts;
     for (uint32_t line = 0; line < 2 * s->code.side; line++)
-        s->kernel->xor_list(lines + line * w->pitch, NULL, w->symbols, w->pitch, w->size,
-                            s->grid.symbols + s->grid.starts[line],
-                            s->grid.starts[line + 1] - s->grid.starts[line]);
+        s->kernel->xor_list(scratch_row(w, s->code.k + line), NULL, w->rows, w->pitch, w->size,
+                            s->grid.symbols + starts[line], starts[line + 1] - starts[line]);
     for (uint32_t position = 0; position < s->tracked; position++) {
         const fc_held_row *row = dense_row(s, position);
-        uint8_t *sum = w->sums + position * w->pitch;
+        uint8_t *side = scratch_row(w, sides + position);
         if (!row)
             continue;
-        s->kernel->xor_list(sum, payload(w, s->dense_rows[position]), w->symbols, w->pitch, w->size,
-                            fc_list(s, row), first_pass_count(row, skip_permanent));
-        for (uint32_t word = 0; row->shape == FC_SHAPE_HEAVY && word < fc_words(s->code.lines); word++)
-            s->kernel->xor_mask(sum, sum, lines + 64 * word * w->pitch, w->pitch, w->size,
-                                fc_row_lines(&s->code, row->index, word));
+        s->kernel->xor_list(side, w->slots + s->dense_rows[position] * w->slot_size, w->rows,
+                            w->pitch, w->size, fc_list(s, row), early_count(plan, row));
+        for (uint32_t word = 0; word < line_words(s, row); word++)
+            add_rows(s, w, side, fc_first_line(s) + 64 * word,
+                     fc_row_lines(&s->code, row->index, word));
     }
-    memset(w->solved, 0, s->tracked * w->pitch);
-    for (uint32_t position = 0; position < s->tracked; position++) {
-        uint8_t *value = w->solved + position * w->pitch;
-        if (!dense_row(s, position))
-            continue;
-        add_set(w, value, w->sums, fc_matrix_row(s, position) + s->words);
-        memcpy(w->symbols + s->tracked_symbols[position] * w->pitch, value, w->size);
-    }
+    for (uint32_t position = 0; position < s->tracked; position++)
+        for (uint32_t word = 0; dense_row(s, position) && word < s->words; word++)
+            add_rows(s, w, scratch_row(w, s->tracked_symbols[position]), sides + 64 * word,
+                     fc_matrix_row(s, position)[s->words + word]);
 }
 
-static void correcting_pass(const stripe *w)
+/* Whether every symbol arrived by itself and lies in its own slot. */
+static int all_in_place(const fc_solver *s)
 {
-    const fc_solver *s = w->solver;
-    for (uint32_t n = 0; n < s->peeled; n++) {
-        const uint32_t symbol = s->order[n], id = s->links[symbol];
+    for (uint32_t id = 0; id < s->code.k; id++) {
         const fc_held_row *row = &s->rows[id];
-        if (n + LOOK_AHEAD < s->peeled &&
-            s->rows[s->links[s->order[n + LOOK_AHEAD]]].route == ROUTE_ROW)
-            prefetch_row(w, n + LOOK_AHEAD);
-        if (row->route == ROUTE_ROW)
-            sum_row(w, symbol, id, row->count);
-        else if (row->route == ROUTE_TERMS)
-            add_set(w, w->symbols + symbol * w->pitch, w->solved, fc_terms(s, symbol));
+        if (row->shape != FC_SHAPE_SOURCE || row->role == FC_UNUSED || row->index != id)
+            return 0;
     }
+    return 1;
 }
 
-/* Whether a symbol arrived by itself and lies in its own slot. */
-static int is_home(const fc_solver *s, uint32_t symbol)
+static size_t choose_pitch(const fc_solver *s, const fc_payloads *p)
 {
-    const fc_held_row *row = &s->rows[symbol];
-    return row->shape == FC_SHAPE_SOURCE && row->role != FC_UNUSED && row->index == symbol;
+    size_t pitch = p->scratch_size / scratch_rows(s, s->tracked);
+    if (pitch >= p->symbol_size)
+        return fc_min((uint32_t)pitch, (p->symbol_size + 31) & ~31u);
+    for (size_t unit = 8; unit <= FC_CACHE_LINE && unit <= pitch; unit *= 2)
+        pitch -= pitch % unit;
+    return pitch;
 }
 
-void fc_substitute(fc_solver *s, const fc_payloads *p)
+uint32_t fc_substitute(const fc_solver *s, const fc_payloads *p, uint8_t *out)
 {
-    const uint32_t k = s->code.k;
-    const int in_place = p->out == p->slots, skip_permanent = all_permanent_tracked(s);
-    stripe w = {.solver = s, .slot_size = p->symbol_size, .symbols = p->scratch};
-    uint32_t home = 0;
-    while (in_place && home < k && is_home(s, home))
-        home++;
-    if (home == k)
-        return;
-
-    choose_routes(s);
-    w.pitch = p->scratch_size / (k + 2 * s->code.side + 2 * s->tracked);
-    if (w.pitch >= p->symbol_size)
-        w.pitch = fc_min((uint32_t)w.pitch, (p->symbol_size + 31) & ~31u);
-    else
-        for (size_t unit = 8; unit <= FC_CACHE_LINE && unit <= w.pitch; unit *= 2)
-            w.pitch -= w.pitch % unit;
-    w.sums = w.symbols + (k + 2 * s->code.side) * w.pitch;
-    w.solved = w.sums + s->tracked * w.pitch;
+    fc_stripe w = {p->scratch, NULL, s->lists, 0, choose_pitch(s, p), p->symbol_size};
+    fc_output output = {s->kernel, out, s->code.k, p->symbol_size, p->length, NULL, {0, 0}};
+    schedule plan;
+    if (out == p->slots) {
+        if (all_in_place(s))
+            return fc_output_checksum(&output);
+        output.folded = p->slots + (size_t)s->code.k * p->symbol_size; /* the first spare slot */
+    }
+    plan = make_schedule(s);
+    fc_output_begin(&output, w.pitch);
     for (size_t at = 0; at < p->symbol_size; at += w.size) {
         w.slots = p->slots + at;
         w.size = fc_min((uint32_t)w.pitch, (uint32_t)(p->symbol_size - at));
-        peel_pass(&w, skip_permanent);
-        if (s->rank) {
-            dense_pass(&w, skip_permanent);
-            correcting_pass(&w);
-        }
-        for (uint32_t symbol = home; symbol < k; symbol++)
-            if (!in_place || !is_home(s, symbol))
-                memcpy(p->out + symbol * w.slot_size + at, w.symbols + symbol * w.pitch, w.size);
+        for (uint32_t n = 0; n < s->inactive; n++)
+            memset(scratch_row(&w, fc_inactive_symbol(s, n)), 0, w.size);
+        s->kernel->xor_steps(&w, s->steps, plan.peeling);
+        if (s->rank)
+            solve_dense(s, &plan, &w);
+        s->kernel->xor_steps(&w, s->steps + plan.peeling, plan.correcting);
+        fc_output_stripe(&output, &w, at);
     }
+    return fc_output_checksum(&output);
 }
 
-uint32_t fc_substitute_cost(fc_solver *s)
+uint32_t fc_substitute_cost(const fc_solver *s)
 {
-    const int skip_permanent = all_permanent_tracked(s);
-    uint32_t cost = s->rank ? choose_routes(s) + s->grid.starts[2 * s->code.side] : 0;
-    for (uint32_t n = 0; n < s->peeled; n++)
-        cost += first_pass_count(&s->rows[s->links[s->order[n]]], skip_permanent) - 1;
+    const schedule plan = make_schedule(s);
+    uint32_t cost = s->rank ? s->grid.starts[2 * s->code.side] : 0;
+    for (uint32_t n = 0; n < plan.peeling + plan.correcting; n++)
+        cost += s->steps[n].count;
     for (uint32_t position = 0; position < s->tracked; position++) {
         const fc_held_row *row = dense_row(s, position);
         if (!row)
             continue;
-        cost += first_pass_count(row, skip_permanent);
-        cost += count_set(fc_matrix_row(s, position) + s->words, s->words);
-        for (uint32_t word = 0; row->shape == FC_SHAPE_HEAVY && word < fc_words(s->code.lines); word++)
+        cost += early_count(&plan, row) + count_set(fc_matrix_row(s, position) + s->words, s->words);
+        for (uint32_t word = 0; word < line_words(s, row); word++)
             cost += fc_count_bits(fc_row_lines(&s->code, row->index, word));
     }
     return cost;

@@ -3,7 +3,7 @@
  * The library never allocates and does no I/O. An encoder or decoder lives in a workspace that the
  * caller owns: ask for its size, pass memory of any alignment, and do not move it. There is nothing
  * to free, and a workspace can be initialised again for another block. Calls on different objects
- * may run on different threads. Pointers must not be NULL unless stated.
+ * may run on different threads. A pointer may be NULL only where its capacity is 0, or as stated.
  */
 #ifndef FOUNTAIN_CODEC_H
 #define FOUNTAIN_CODEC_H
@@ -20,6 +20,10 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+#define FC_VERSION_MAJOR 1
+#define FC_VERSION_MINOR 0
+#define FC_VERSION_PATCH 0
 
 #define FC_PACKET_OVERHEAD 32 /* bytes in a packet beside its payload */
 #define FC_MAX_SYMBOLS 65535
@@ -51,12 +55,16 @@ typedef enum fc_status {
 } fc_status;
 
 enum { FC_CODE_SOLITON = 1, FC_CODE_GUARDED, FC_CODE_SYSTEMATIC, FC_CODE_RAPTOR_LT, FC_CODE_ROBUST };
-enum { FC_KIND_CODED = 1, FC_KIND_SOURCE, FC_KIND_DOPED, FC_KIND_REQUEST };
+enum { FC_KIND_CODED = 1, FC_KIND_SOURCE, FC_KIND_DOPED, FC_KIND_REQUEST }; /* spec/packets.md */
+enum { FC_KIND_REFUSAL = 5, FC_KIND_HEARTBEAT, FC_KIND_END, FC_KIND_HELLO, FC_KIND_WELCOME };
 enum {
     FC_POLICY_MINIMAL,   /* the fewest symbols that keep the dense system within max_dense */
     FC_POLICY_POSTPONED, /* every uncovered and dynamically inactivated symbol */
     FC_POLICY_SEQUENTIAL /* the same symbols, one at each flush */
 };
+
+/* Of the library that is linked: major * 10000 + minor * 100 + patch. */
+FC_API uint32_t fc_version(void);
 
 /* A short lower-case name, such as "checksum". The string is static. */
 FC_API const char *fc_status_name(fc_status status);
@@ -91,13 +99,15 @@ typedef struct fc_packet {
     uint8_t kind;
 } fc_packet;
 
-/* Checks one whole packet of any kind. `packet->payload` points into `bytes`. */
+/* Checks one whole packet of any kind. `packet->payload` points into `bytes`. After an error,
+ * *packet is unspecified. */
 FC_API fc_status fc_packet_parse(fc_packet *packet, const void *bytes, size_t size);
 
 /* Writes payload_size + FC_PACKET_OVERHEAD bytes. For messages that no other call writes. */
 FC_API fc_status fc_packet_write(const fc_packet *packet, void *out, size_t capacity);
 
-/* Writes a doping request for `symbols`, which are strictly ascending. */
+/* Writes a doping request for `symbols`, which are strictly ascending. *size is set on
+ * FC_ERROR_SPACE too. */
 FC_API fc_status fc_request_write(const fc_block *block, const uint16_t *symbols, size_t count,
                                   void *out, size_t capacity, size_t *size);
 
@@ -134,6 +144,7 @@ typedef struct fc_decoder_options {
     uint32_t max_dense; /* most symbols solved by elimination, 0 to FC_MAX_DENSE */
     uint32_t spare;     /* packets held beyond k, 1 to 65535 */
     uint32_t stripe;    /* bytes of each symbol solved at a time, 1 to 65535: speed for RAM */
+    uint32_t reserved[4]; /* zeros: start from fc_decoder_defaults */
 } fc_decoder_options;
 
 typedef struct fc_decoder_stats {
@@ -145,6 +156,7 @@ typedef struct fc_decoder_stats {
     uint32_t uncovered;   /* u: symbols in no row when peeling last stalled for good */
     uint32_t inactivated; /* i: symbols inactivated dynamically */
     uint32_t dense;       /* symbols solved by elimination */
+    uint32_t reserved[4];
 } fc_decoder_stats;
 
 /* The options that suit a block and a policy. Passing NULL below means those of FC_POLICY_MINIMAL. */
@@ -158,11 +170,13 @@ FC_API fc_status fc_decoder_size(const fc_block *block, const fc_decoder_options
 FC_API fc_status fc_decoder_init(fc_decoder **decoder, void *workspace, size_t size,
                                  const fc_block *block, const fc_decoder_options *options);
 
-/* Checks and copies one coded, live source or doped packet. */
+/* Checks and copies one coded, live source or doped packet. Returns FC_OK, FC_COMPLETE, FC_DUPLICATE
+ * or an error. Once the block is complete, packets are still checked, and then ignored. */
 FC_API fc_status fc_decoder_feed(fc_decoder *decoder, const void *bytes, size_t size);
 
-/* Delivery is over: lists, in ascending order, the source symbols to ask for. *count is 0 if the
- * block is complete, and is set on FC_ERROR_SPACE too. Packets may still be fed afterwards. */
+/* Delivery is over: lists, in ascending order, the source symbols to ask for. *count is set on
+ * FC_ERROR_SPACE too. It is 0 if the block was complete already (FC_OK), is now (FC_COMPLETE), or
+ * turned out FC_ERROR_CORRUPT. Packets may still be fed afterwards. */
 FC_API fc_status fc_decoder_flush(fc_decoder *decoder, uint16_t *symbols, size_t capacity,
                                   size_t *count);
 

@@ -13,6 +13,7 @@ typedef __m256i vector_t;
 #define ZERO _mm256_setzero_si256()
 #define XOR_LIST fc_xor_list_avx2
 #define XOR_MASK fc_xor_mask_avx2
+#define XOR_STEPS fc_xor_steps_avx2
 #define NARROW_LIST fc_xor_list_sse2
 #define NARROW_MASK fc_xor_mask_sse2
 #include "xor_template.h"
@@ -26,5 +27,5 @@ typedef __m128i fold_t;
 #define FOLD_FACTORS(low, high) _mm_set_epi64x(high, low)
 #include "crc_x86_template.h"
 
-const fc_kernel fc_kernel_avx2 = {"avx2", XOR_LIST, XOR_MASK, crc32c, crc32};
+const fc_kernel fc_kernel_avx2 = {"avx2", XOR_LIST, XOR_MASK, XOR_STEPS, crc32c, crc32, copy_fold};
 #endif

@@ -133,3 +133,42 @@ FC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *p, size_t size,
         symbols->crcs[done] = crc32c(0, p + done * symbols->symbol_size, symbols->symbol_size, NULL);
     return at < size ? fc_crc32_portable(crc, p + at, size - at, NULL) : crc;
 }
+
+FC_TARGET static FC_INLINE void copy_fold_part(fc_stripe w, size_t count, uint8_t *out,
+                                               uint8_t *folded, fold_t factors, size_t vectors)
+{
+    fold_t sums[8];
+    FC_UNROLL
+    for (size_t n = 0; n < vectors; n++)
+        sums[n] = FOLD_FROM_CRC(0);
+    for (; count; count--, w.rows += w.pitch, out += w.slot_size) {
+        FC_UNROLL
+        for (size_t n = 0; n < vectors; n++) {
+            const fold_t next = FOLD_LOAD(w.rows + n * sizeof(fold_t));
+            if (n % PER_64 == 0 && count > 4)
+                FC_PREFETCH(out + 4 * w.slot_size + n * sizeof(fold_t));
+            FOLD_STORE(out + n * sizeof(fold_t), next);
+            sums[n] = fold(sums[n], factors, next);
+        }
+    }
+    FC_UNROLL
+    for (size_t n = 0; n < vectors; n++)
+        FOLD_STORE(folded + n * sizeof(fold_t), sums[n]);
+}
+
+FC_TARGET static void copy_fold(const fc_stripe *stripe, size_t count, uint8_t *out, uint8_t *folded,
+                                const uint32_t factors[2])
+{
+    const fold_t both = FOLD_FACTORS((long long)factors[0] << 1, (long long)factors[1] << 1);
+    fc_stripe w = *stripe;
+    for (size_t at = 0, vectors; at < w.size; at += vectors * sizeof(fold_t)) {
+        const size_t left = (w.size - at) / sizeof(fold_t);
+        w.rows = stripe->rows + at;
+        if (left >= 8)
+            copy_fold_part(w, count, out + at, folded + at, both, vectors = 8);
+        else if (left >= 2)
+            copy_fold_part(w, count, out + at, folded + at, both, vectors = 2);
+        else
+            copy_fold_part(w, count, out + at, folded + at, both, vectors = 1);
+    }
+}

@@ -11,9 +11,6 @@
 #define FC_TARGET __attribute__((target("fpu=neon")))
 #endif
 
-fc_xor_list_fn fc_xor_list_neon;
-fc_xor_mask_fn fc_xor_mask_neon;
-
 typedef uint8x16_t vector_t;
 #define LOAD vld1q_u8
 #define STORE vst1q_u8
@@ -21,11 +18,12 @@ typedef uint8x16_t vector_t;
 #define ZERO vdupq_n_u8(0)
 #define XOR_LIST fc_xor_list_neon
 #define XOR_MASK fc_xor_mask_neon
+#define XOR_STEPS fc_xor_steps_neon
 #define NARROW_LIST fc_xor_list_portable
 #define NARROW_MASK fc_xor_mask_portable
 #include "xor_template.h"
 
-const fc_kernel fc_kernel_neon = {"neon", XOR_LIST, XOR_MASK, fc_crc32c_portable, fc_crc32_portable};
+const fc_kernel fc_kernel_neon = {"neon", XOR_LIST, XOR_MASK, XOR_STEPS, fc_crc32c_portable, fc_crc32_portable, NULL};
 #endif
 
 #ifdef FC_ARM_CRC
@@ -66,5 +64,5 @@ CRC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *bytes, size_t size
     return update(0, crc, bytes, size);
 }
 
-const fc_kernel fc_kernel_neon_crc = {"neon-crc", XOR_LIST, XOR_MASK, crc32c, crc32};
+const fc_kernel fc_kernel_neon_crc = {"neon-crc", XOR_LIST, XOR_MASK, XOR_STEPS, crc32c, crc32, NULL};
 #endif

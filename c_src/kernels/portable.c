@@ -48,9 +48,10 @@ static void bytes_mask(uint8_t *out, const uint8_t *first, const uint8_t *base, 
 #define ZERO 0
 #define XOR_LIST fc_xor_list_portable
 #define XOR_MASK fc_xor_mask_portable
+#define XOR_STEPS fc_xor_steps_portable
 #define NARROW_LIST bytes_list
 #define NARROW_MASK bytes_mask
 #include "xor_template.h"
 
-const fc_kernel fc_kernel_portable = {"portable", XOR_LIST, XOR_MASK, fc_crc32c_portable,
-                                      fc_crc32_portable};
+const fc_kernel fc_kernel_portable = {"portable", XOR_LIST, XOR_MASK, XOR_STEPS, fc_crc32c_portable,
+                                      fc_crc32_portable, NULL};

@@ -12,9 +12,10 @@ typedef __m128i vector_t;
 #define ZERO _mm_setzero_si128()
 #define XOR_LIST fc_xor_list_sse2
 #define XOR_MASK fc_xor_mask_sse2
+#define XOR_STEPS fc_xor_steps_sse2
 #define NARROW_LIST fc_xor_list_portable
 #define NARROW_MASK fc_xor_mask_portable
 #include "xor_template.h"
 
-const fc_kernel fc_kernel_sse2 = {"sse2", XOR_LIST, XOR_MASK, fc_crc32c_portable, fc_crc32_portable};
+const fc_kernel fc_kernel_sse2 = {"sse2", XOR_LIST, XOR_MASK, XOR_STEPS, fc_crc32c_portable, fc_crc32_portable, NULL};
 #endif

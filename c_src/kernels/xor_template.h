@@ -1,10 +1,25 @@
-/* The multi-source XOR, for any vector type. Sums stay in registers and are stored once.
+/* The multi-source XOR, for any vector type.
  *
- * The including file defines FC_TARGET, vector_t, LOAD, STORE, XOR and ZERO; XOR_LIST and XOR_MASK,
- * the functions to define; and NARROW_LIST and NARROW_MASK, which take less than one vector. */
+ * The including file defines FC_TARGET, vector_t, LOAD, STORE, XOR and ZERO; XOR_LIST, XOR_MASK and
+ * XOR_STEPS, the functions to define; and NARROW_LIST and NARROW_MASK, for less than one vector. */
+
+fc_xor_list_fn XOR_LIST;
+fc_xor_mask_fn XOR_MASK;
+fc_xor_steps_fn XOR_STEPS;
 
 #define WIDTH sizeof(vector_t)
 #define MOST_SUMS 12
+#define STREAMS 8
+#define LOOK_AHEAD 6 /* steps between the prefetch of a payload and its use */
+
+/* Makes `call(n)` with n as a constant, so that its loops unroll and its sums are registers. */
+#define CASE(call, n) case n: call(n); break;
+#define CASES_TO_8(call) \
+    CASE(call, 1) CASE(call, 2) CASE(call, 3) CASE(call, 4) \
+    CASE(call, 5) CASE(call, 6) CASE(call, 7) CASE(call, 8)
+#define CASES_TO_12(call) CASES_TO_8(call) CASE(call, 9) CASE(call, 10) CASE(call, 11) CASE(call, 12)
+
+/* ---- Short rows: all of a row's sums stay in registers, and are stored once ---- */
 
 /* One of `count` and `mask` is the constant 0, and so is its loop once this is inlined. */
 typedef struct sources {
@@ -43,9 +58,11 @@ FC_TARGET static FC_INLINE void chunk(uint8_t *out, size_t vectors, const uint8_
 {
     vector_t sums[MOST_SUMS];
     gather(sums, vectors, first, from, at);
+    out += at;
+    FC_OPAQUE(out);
     FC_UNROLL
     for (size_t n = 0; n < vectors; n++)
-        STORE(out + at + n * WIDTH, sums[n]);
+        STORE(out + n * WIDTH, sums[n]);
 }
 
 FC_TARGET static FC_INLINE void combine(uint8_t *out, const uint8_t *first, sources from,
@@ -63,17 +80,63 @@ FC_TARGET static FC_INLINE void combine(uint8_t *out, const uint8_t *first, sour
 #else
     for (; size - at >= (MOST_SUMS + 1) * WIDTH; at += 10 * WIDTH)
         chunk(out, 10, first, from, at);
-#define CASE(vectors) \
-    case vectors: chunk(out, vectors, first, from, at); break;
-    switch ((size - at) / WIDTH) {
-        CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6)
-        CASE(7) CASE(8) CASE(9) CASE(10) CASE(11) CASE(12)
-    default: break;
-    }
+#define LAST_CHUNK(vectors) chunk(out, vectors, first, from, at)
+    switch ((size - at) / WIDTH) { CASES_TO_12(LAST_CHUNK) }
 #endif
     if (size % WIDTH)
         STORE(out + size - WIDTH, end);
 }
+
+/* ---- Long rows: a few sources at a time, each read from end to end, as prefetchers like ---- */
+
+#ifndef __OPTIMIZE_SIZE__
+FC_TARGET static FC_INLINE vector_t across(const uint8_t *const *from, size_t count, size_t at)
+{
+    vector_t sum = LOAD(from[0] + at);
+    FC_UNROLL
+    for (size_t n = 1; n < count; n++)
+        sum = XOR(sum, LOAD(from[n] + at));
+    return sum;
+}
+
+FC_TARGET static FC_INLINE void stream(uint8_t *out, const uint8_t *const *rows, size_t count,
+                                       size_t size)
+{
+    const uint8_t *from[STREAMS];
+    vector_t start, end;
+    size_t at;
+    FC_UNROLL
+    for (size_t n = 0; n < count; n++)
+        from[n] = rows[n];
+    /* The loop's loads are aligned, if the sources are alike in that. Overlapping vectors cover the
+     * two ends, and are summed first because a source may be `out`. */
+    start = across(from, count, 0);
+    end = across(from, count, size - WIDTH);
+    at = WIDTH - (uintptr_t)from[count - 1] % WIDTH;
+    for (; at + 2 * WIDTH < size; at += 2 * WIDTH) {
+        STORE(out + at, across(from, count, at));
+        STORE(out + at + WIDTH, across(from, count, at + WIDTH));
+    }
+    if (at + WIDTH < size)
+        STORE(out + at, across(from, count, at));
+    STORE(out, start);
+    STORE(out + size - WIDTH, end);
+}
+
+FC_TARGET static void combine_long(uint8_t *out, const uint8_t *first, const uint8_t *base,
+                                   size_t stride, size_t size, const uint16_t *list, size_t count)
+{
+    const uint8_t *rows[STREAMS];
+    for (const uint16_t *end = list + count; list < end; first = out) {
+        size_t taken = first != NULL;
+        rows[0] = first;
+        while (taken < STREAMS && list < end)
+            rows[taken++] = base + *list++ * stride;
+#define STREAM(n) stream(out, rows, n, size)
+        switch (taken) { CASES_TO_8(STREAM) }
+    }
+}
+#endif
 
 FC_TARGET void XOR_LIST(uint8_t *out, const uint8_t *first, const uint8_t *base, size_t stride,
                         size_t size, const uint16_t *list, size_t count)
@@ -81,6 +144,10 @@ FC_TARGET void XOR_LIST(uint8_t *out, const uint8_t *first, const uint8_t *base,
     const sources from = {base, stride, list, count, 0};
     if (size < WIDTH)
         NARROW_LIST(out, first, base, stride, size, list, count);
+#ifndef __OPTIMIZE_SIZE__
+    else if (size > 2 * MOST_SUMS * WIDTH && count)
+        combine_long(out, first, base, stride, size, list, count);
+#endif
     else
         combine(out, first, from, size);
 }
@@ -93,4 +160,38 @@ FC_TARGET void XOR_MASK(uint8_t *out, const uint8_t *first, const uint8_t *base,
         NARROW_MASK(out, first, base, stride, size, mask);
     else
         combine(out, first, from, size);
+}
+
+/* `vectors` is the stripe's size if that is a few whole vectors, and otherwise 0. */
+FC_TARGET static FC_INLINE void run_steps(fc_stripe w, const fc_step *steps, size_t count,
+                                          size_t vectors)
+{
+    for (const fc_step *step = steps, *end = steps + count; step < end; step++) {
+        uint8_t *out = w.rows + step->out * w.pitch;
+        const uint8_t *first = step->slot == FC_NONE ? out : w.slots + step->slot * w.slot_size;
+        const sources from = {w.rows, w.pitch, w.lists + step->start, step->count, 0};
+        if (!vectors) {
+            XOR_LIST(out, first, w.rows, w.pitch, w.size, from.list, from.count);
+            continue;
+        }
+        if (end - step > LOOK_AHEAD) {
+            const uint32_t slot = step[LOOK_AHEAD].slot;
+            const uint8_t *soon = w.slots + (slot == FC_NONE ? 0 : slot) * w.slot_size;
+            FC_UNROLL
+            for (size_t at = 0; at < vectors * WIDTH; at += FC_CACHE_LINE)
+                FC_PREFETCH(soon + at);
+        }
+        chunk(out, vectors, first, from, 0);
+    }
+}
+
+FC_TARGET void XOR_STEPS(const fc_stripe *stripe, const fc_step *steps, size_t count)
+{
+#define RUN(vectors) run_steps(*stripe, steps, count, vectors)
+    switch (stripe->size % WIDTH ? 0 : stripe->size / WIDTH) {
+#ifndef __OPTIMIZE_SIZE__
+        CASES_TO_12(RUN)
+#endif
+    default: RUN(0);
+    }
 }
