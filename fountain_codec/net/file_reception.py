@@ -13,14 +13,14 @@ from functools import partial
 
 from ..block.batch import PacketBatch
 from ..block.events import DopingRequest
-from ..files import DecodeReport, MissingData
+from ..files import DecodeReport, Gap, MissingData
 from ..files.assembler import Assembler
 from ..files.inputs import Place
 from ..files.outputs import open_output
 from ..files.repair import repair
 from ..stream import RepairClient
 from ..wire import messages
-from ..wire.file_messages import MANIFEST_KIND
+from ..wire.file_messages import MANIFEST_KIND, RequestFile
 from ..wire.limits import PACKET_OVERHEAD
 from ..wire.packet import InvalidPacket, Kind
 from .driver import NEVER, when
@@ -33,7 +33,8 @@ log = logging.getLogger(__package__)
 PATIENCE = 5.0  # seconds with no packet and no answer, unless the caller sets another time
 _GATHER_PACKETS, _GATHER_TIME = 256, 0.02  # the assembler is made for batches
 _STRAGGLERS = 0.05  # how long reordered packets may trail the end
-_BLOCKS_IN_FLIGHT = 4
+_SYMBOLS_IN_FLIGHT = 1000  # more would only wait at the service, and be asked for again
+_FEWEST_IN_FLIGHT, _MOST_IN_FLIGHT = 2, 48  # blocks
 _STOP_POLL = 0.05
 
 Ask = Callable[[float], None]
@@ -82,6 +83,7 @@ class FileReception:
         self._feed_at = self._over_at = NEVER
         self._first = self._heard = self._progress = now
         self._asks: Iterator[Ask] = iter(())
+        self._in_flight = 0
         self._packets = self._doped = self._lost = self._blocks_lost = 0
         self._report: DecodeReport | None = None
         self._delivered = False
@@ -138,12 +140,13 @@ class FileReception:
         try:
             while not waiting.done():
                 if original is not None and is_stopped():
-                    raise MissingData((), False, b"")
+                    stopped = MissingData((), False, b"")
+                    stopped.args = ("stopped during the repair",)
+                    raise stopped
                 await asyncio.wait([waiting], timeout=_STOP_POLL)
             self._report = report = waiting.result()
         except MissingData as missing:
-            self._lost = sum(gap.symbols for gap in missing.gaps)
-            self._blocks_lost = sum(gap.last - gap.first + 1 for gap in missing.gaps)
+            self._lost, self._blocks_lost = _extent(missing.gaps)
             raise
         finally:
             abandoned.set()
@@ -187,16 +190,19 @@ class FileReception:
 
     def _ask(self, client: RepairClient, now: float) -> None:
         """Keep a few blocks in flight. When all are answered, see what is still missing."""
-        for ask in itertools.islice(self._asks, max(0, _BLOCKS_IN_FLIGHT - client.pending)):
+        for ask in itertools.islice(self._asks, max(0, self._in_flight - client.pending)):
             ask(now)
         if not client.pending:
             self._assemble()
-            self._asks = self._shortfall(client)
-            for ask in itertools.islice(self._asks, _BLOCKS_IN_FLIGHT):
+            gaps, request = self._assembler.shortfall()
+            symbols, blocks = _extent(gaps)
+            fitting = _SYMBOLS_IN_FLIGHT * blocks // max(1, symbols)
+            self._in_flight = min(max(_FEWEST_IN_FLIGHT, fitting), _MOST_IN_FLIGHT)
+            self._asks = self._asks_for(request, client)
+            for ask in itertools.islice(self._asks, self._in_flight):
                 ask(now)
 
-    def _shortfall(self, client: RepairClient) -> Iterator[Ask]:
-        request = self._assembler.shortfall()[1]
+    def _asks_for(self, request: RequestFile, client: RepairClient) -> Iterator[Ask]:
         for doping in request.dopings:
             yield partial(client.ask, DopingRequest.from_bytes(doping))
         if request.manifest:  # without it the file has no known end
@@ -227,6 +233,11 @@ class FileReception:
             result.set_exception(error)
         else:
             result.set_result(report)
+
+
+def _extent(gaps: tuple[Gap, ...]) -> tuple[int, int]:
+    """Symbols and blocks."""
+    return sum(gap.symbols for gap in gaps), sum(gap.last - gap.first + 1 for gap in gaps)
 
 
 def _ahead(moment: float, now: float) -> float:

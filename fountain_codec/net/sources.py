@@ -87,11 +87,11 @@ class Chunker:
         data = self._held + data
         end = max(0, len(data) - (self._sent + len(data)) % TS_PACKET)
         first = min(end, TS_DATAGRAM - self._sent % TS_PACKET)
-        datagrams = [data[:first]] if first else []
-        datagrams += [data[n : min(end, n + TS_DATAGRAM)] for n in range(first, end, TS_DATAGRAM)]
+        whole, self._held = data[:end], data[end:]
+        datagrams = [whole[:first]] if first else []
+        datagrams += [whole[n : n + TS_DATAGRAM] for n in range(first, end, TS_DATAGRAM)]
         if end or self.due == NEVER:
-            self.due = now + _HOLD if end < len(data) else NEVER
-        self._held = data[end:]
+            self.due = now + _HOLD if self._held else NEVER
         self._sent += end
         return datagrams
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import socket
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -63,6 +64,22 @@ def test_a_web_server_finishes_a_file(original, out):
         stats = transfer(original, out, loss=0.3, recv={"repair_from": url})
         server.shutdown()
     assert out.read_bytes() == DATA and stats.doped
+
+
+def test_stopping_does_not_wait_for_a_silent_web_server(original, out):
+    async def main(server):
+        url = f"http://127.0.0.1:{server.getsockname()[1]}/original"
+        job = Transfer(original, out, loss=0.3, recv={"repair_from": url})
+        running = asyncio.ensure_future(job.run())
+        with (await asyncio.get_running_loop().sock_accept(server))[0]:
+            job.receiver.stop()
+            await running
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setblocking(False)
+        with pytest.raises(MissingData, match="stopped during the repair"):
+            run(main(server))
+    assert not out.exists()
 
 
 def test_a_changed_original_is_noticed(original, out, tmp_path):
