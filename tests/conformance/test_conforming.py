@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from fountain_codec import BlockEncoder, files
 from fountain_codec.block import native
 from fountain_codec.conformance import runner, suite
+from fountain_codec.conformance.product import Product
 from fountain_codec.stream import StreamEncoder
 from spec.reference import block, codes, stream
 from spec.reference import files as reference_files
@@ -67,3 +68,23 @@ def test_reference_receives_a_broadcast_of_the_product(code):
     packets += encoder.finish(1.0)
     assert list(stream.receive(packets)) == datagrams
     assert stream.parse_message(packets[-1]).kind == stream.END
+
+
+def test_required_groups_keep_to_the_sizes_that_the_protocol_promises():
+    product, longest = Product(), 0
+
+    def exchange(line):
+        nonlocal longest
+        longest = max(longest, len(line))
+        return product.exchange(line)
+
+    # No other group has a longer packet or block than these.
+    results = runner.run(exchange, runner.select(["packets", "parse"]))
+    assert not any(result.failures for result in results)
+    assert longest < 270_000
+    for group in ("packets", "decode", "doping"):
+        for case in suite.load(group):
+            size = case["block"]["symbol_size"]
+            k = -(-case["block"]["length"] // size)
+            assert k * size <= 131_072, case["name"]
+            assert group == "packets" or k <= 4096, case["name"]
