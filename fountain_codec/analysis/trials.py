@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import ffi, lib
-from ..block import native
+from ..block import memory, native
 from ..block.encoder import BlockEncoder
 from ..block.policy import POLICIES, dense_limit
 from ..wire.limits import CODE_IDS, MAX_PERMANENT, check_range, max_symbols
@@ -110,7 +110,7 @@ def _solve(setup: Setup, random: np.random.Generator, outcomes: Outcomes) -> Non
     native.check(lib.fc_trial_size(trial, size))
     status = lib.fc_trial_run(
         trial,
-        native.allocate(size[0]),
+        memory.allocate(size[0]),
         size[0],
         len(outcomes),
         *(ffi.from_buffer("uint32_t[]", array) for array in (seeds, indices, bounds)),

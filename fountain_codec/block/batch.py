@@ -6,6 +6,8 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import ffi
+from .memory import allocate
 from .native import Buffer, byte_view
 
 Positions = NDArray[np.int64]
@@ -41,7 +43,7 @@ class PacketBatch(Sequence[bytes]):
         offsets = np.arange(0, count * size, size, dtype=np.int64)
         sizes = np.empty(count, np.int64)
         sizes.fill(size)
-        return cls._over(np.empty(count * size, np.uint8).data, offsets, sizes)
+        return cls._over(memoryview(ffi.buffer(allocate(count * size))), offsets, sizes)
 
     def __len__(self) -> int:
         return len(self._offsets)

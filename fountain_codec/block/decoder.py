@@ -12,6 +12,7 @@ from ..wire.limits import MAX_SYSTEMATIC_SYMBOLS, check_range
 from . import native
 from .batch import PacketBatch
 from .events import BlockComplete, BlockCorrupt, DopingRequest, Event, PacketRejected
+from .memory import allocate
 from .native import Buffer, CData
 from .policy import check_policy, decoder_options, dense_limit
 
@@ -129,7 +130,7 @@ class BlockDecoder:
         if (block := self._block) is None:
             return {}
         size = block.symbol_size
-        out, known = native.allocate(block.k * size), np.empty(block.k, np.uint8)
+        out, known = allocate(block.k * size), np.empty(block.k, np.uint8)
         with self._lock:
             lib.fc_decoder_salvage(self._decoder, out, ffi.from_buffer("uint8_t[]", known))
         data = ffi.buffer(out, block.length)
@@ -174,7 +175,7 @@ class BlockDecoder:
         if block.length > self._max_block_size or lib.fc_decoder_size(block, options, size):
             return int(lib.FC_ERROR_TOO_LARGE)
         try:
-            self._workspace = native.allocate(size[0])
+            self._workspace = allocate(size[0])
         except MemoryError:
             return int(lib.FC_ERROR_TOO_LARGE)
         native.check(lib.fc_decoder_init(handle, self._workspace, size[0], block, options))

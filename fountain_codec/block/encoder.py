@@ -9,6 +9,7 @@ from ..wire.limits import MAX_INDEX, check_range
 from . import native
 from .batch import PacketBatch
 from .events import DopingRequest
+from .memory import allocate
 from .native import Buffer
 
 
@@ -54,7 +55,7 @@ class BlockEncoder:
 
         size, handle = ffi.new("size_t *"), ffi.new("fc_encoder **")
         native.check(lib.fc_encoder_size(block, size))
-        self._workspace = native.allocate(size[0])
+        self._workspace = allocate(size[0])
         native.check(lib.fc_encoder_init(handle, self._workspace, size[0], block, self._data))
         self._encoder, self._block = handle[0], native.from_c_block(block)
         self._packet_size = symbol_size + limits.PACKET_OVERHEAD

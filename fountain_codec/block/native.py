@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .._core import ffi, lib
 from ..wire.block_info import BlockInfo
 from ..wire.limits import CODE_IDS, CODE_NAMES
@@ -35,11 +33,6 @@ def byte_view(name: str, data: Buffer) -> memoryview:
     if not view.c_contiguous:
         raise ValueError(f"{name} must be a contiguous buffer")
     return view.cast("B") if view.nbytes else memoryview(b"")
-
-
-def allocate(size: int) -> CData:
-    """Memory that is not cleared. numpy asks for huge pages, which large blocks gain from."""
-    return ffi.from_buffer("uint8_t[]", np.empty(size, np.uint8))
 
 
 def to_c_block(block: BlockInfo) -> CData:
