@@ -116,6 +116,7 @@ def run_cell(
         overhead=overhead,
         k=k,
         block_time=block_time,
+        rate=pacing,
         store=store,
         stream=chance.getrandbits(32),
     )

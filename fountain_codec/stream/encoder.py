@@ -20,6 +20,7 @@ from .store import BlockStore
 
 MAX_K = 8192
 MIN_PARITY = 2  # a share of a very small block would round to next to nothing
+MIN_PACED_K = 16  # below this, the least parity would outgrow the overhead
 HEARTBEAT_INTERVAL = 0.05
 END_REPEATS, END_INTERVAL = 40, 0.01
 
@@ -45,6 +46,8 @@ class StreamEncoder:
 
     A block closes at `k` symbols, or `block_time` seconds after its first datagram. No packet is
     larger than an IP `mtu` allows, over IPv6 and sealed. Closed blocks go to `store`, for repair.
+    If you pace the packets, give the `rate` in bit/s: a block must not take longer than
+    `block_time` to send, or its repair would start too late.
     """
 
     def __init__(
@@ -55,6 +58,7 @@ class StreamEncoder:
         k: int = 256,
         block_time: float = 0.1,
         mtu: int = 1500,
+        rate: float | None = None,
         store: BlockStore | None = None,
         stream: int | None = None,
     ) -> None:
@@ -64,6 +68,10 @@ class StreamEncoder:
         self._block_time = check_number("block_time", block_time, 0.001, 3600)
         headers = _IPV6_AND_UDP + envelope.OVERHEAD + limits.PACKET_OVERHEAD
         self._symbol_size = check_range("mtu", mtu, 576, 16_384) - headers
+        if rate is not None:
+            size = check_number("rate", rate, 1, 1e12) * self._block_time / 8 / (1 + self._overhead)
+            fitting = int(size // (self._symbol_size + limits.PACKET_OVERHEAD))
+            self._k = min(self._k, max(fitting, MIN_PACED_K))
         if stream is None:
             stream = secrets.randbits(32)
         self._stream = check_range("stream", stream, 0, limits.MAX_STREAM)

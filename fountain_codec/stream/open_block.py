@@ -132,7 +132,7 @@ class OpenBlock:
             self.coded.clear()  # the solver starts over, so nothing is a duplicate
         events = solver.flush() if flush else []
         if solver.complete:
-            data, size, unknown = solver._view(), self.info.symbol_size, self._unknown()
+            data, size, unknown = solver.view(), self.info.symbol_size, self._unknown()
             self.symbols.update({n: self._padded(data[n * size : (n + 1) * size]) for n in unknown})
             counters.recovered += len(unknown)
         return next((event.indices for event in events if isinstance(event, DopingRequest)), ())

@@ -12,6 +12,7 @@ from .classes import RepairClass
 
 MAX_WAITING = 4096  # requests in a class
 MAX_WAITING_FOR_CLIENT = 64
+FEW_SYMBOLS = 8
 BURST = 0.02  # seconds of bandwidth that an idle service saves up
 QUOTA_BURST = 2.0  # the same, for a client's quota
 
@@ -29,7 +30,8 @@ class Client:
 class Job:
     client: Client
     block: tuple[int, int]
-    symbols: bitarray
+    symbols: bitarray  # still to send
+    sent: bitarray
     hello: Packet
     arrived: float
     expires: float
@@ -64,6 +66,9 @@ class Lane:
     def add(self, job: Job) -> None:
         self.jobs[job.client.address, job.block] = job
         job.client.waiting += 1
+        # A few symbols that were lost on the way have had their turn, and have least time left.
+        if job.block in job.client.answered and job.symbols.count() <= FEW_SYMBOLS:
+            self.jobs.move_to_end((job.client.address, job.block), last=False)
 
     def remove(self, job: Job) -> None:
         del self.jobs[job.client.address, job.block]

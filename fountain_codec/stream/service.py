@@ -178,12 +178,12 @@ class RepairService:
         expires = now + min(hello.length / 1000 or DEFAULT_WAIT, MAX_WAIT)
         job = lane.jobs.get((client.address, block))
         if job is not None and len(job.symbols) == len(symbols):
-            job.symbols |= symbols
+            job.symbols |= symbols & ~job.sent  # those may still be on their way
             job.expires = expires
         elif job is not None or not lane.has_room(client):
             return "busy"
         elif symbols.any() and client.answered.get(block, now) <= now:
-            lane.add(Job(client, block, symbols, hello, now, expires))
+            lane.add(Job(client, block, symbols, bitarray(len(symbols)), hello, now, expires))
         return None
 
     def _answer(self, lane: Lane, job: Job, in_share: bool, now: float, out: Outgoing) -> None:
@@ -206,7 +206,7 @@ class RepairService:
         buckets = [b for b in (self._link, client.quota, lane.share if in_share else None) if b]
         count = min([MAX_BURST - len(out), *(int(b.credit(now) // size) + 1 for b in buckets)])
         indices = list(islice(job.symbols.search(1), count))
-        job.symbols[indices] = 0
+        job.symbols[indices], job.sent[indices] = 0, 1
         packets = found.answer(DopingRequest(found.block, tuple(indices)))
         out += [(packet, client.address) for packet in packets]
         for bucket in buckets:

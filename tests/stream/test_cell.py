@@ -30,6 +30,13 @@ def test_video_crosses_a_lossy_link_exactly(code, loss, burst, bitrate, duration
     assert all(receiver.stats.packets_lost for receiver in result.receivers)
 
 
+@pytest.mark.parametrize("code", ["systematic", "soliton"])
+def test_a_paced_key_frame_leaves_time_for_repair(code):
+    link = {"loss": 0.1, "burst": 8, "repair_loss": 0.1, "pacing": 2.5e6}
+    result = run_cell(code=code, video=True, duration=2.5, receivers=10, seed=4, **link)
+    assert all(map(is_exact, result.receivers))
+
+
 def test_the_same_link_loses_data_with_no_repair_path():
     result = run_cell(video=True, burst=8, repair=False)
     assert result.residual_loss > 0.005 and result.receivers[0].wrong == 0

@@ -153,7 +153,7 @@ def test_a_waiting_request_is_merged_with_its_repeat_and_dropped_when_too_late()
     replies += service.feed(request_of(second, 50, deadline=0.2), "b", 0)
     replies += service.feed(request_of(first, 50), "a", 0)
     replies += tick_until(service, 9)
-    assert Counter(to for _, to in replies) == pytest.approx({"a": 50}, abs=3)
+    assert Counter(to for _, to in replies) == {"a": 50}
     assert service.stats.dropped == 1
 
 
