@@ -9,8 +9,8 @@ size_t fc_decoder_feed_many(fc_decoder *decoder, const uint8_t *base, const int6
     size_t notable = 0;
     for (size_t n = 0; n < count; n++) {
         const fc_status status = fc_decoder_feed(decoder, base + offsets[n], (size_t)sizes[n]);
-        statuses[n] = (int8_t)status;
-        notable += status != FC_OK && status != FC_DUPLICATE;
+        if (status != FC_OK && status != FC_DUPLICATE)
+            statuses[notable++] = (int8_t)status;
     }
     return notable;
 }

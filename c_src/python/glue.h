@@ -4,8 +4,8 @@
 
 #include "fountain_codec.h"
 
-/* Feeds packet n, which is sizes[n] bytes at base + offsets[n], for each n below `count`, and
- * stores its status. Returns how many statuses are neither FC_OK nor FC_DUPLICATE. */
+/* Feeds packet n, which is sizes[n] bytes at base + offsets[n], for each n below `count`. Stores
+ * the statuses that are neither FC_OK nor FC_DUPLICATE, and returns how many there are. */
 size_t fc_decoder_feed_many(fc_decoder *decoder, const uint8_t *base, const int64_t *offsets,
                             const int64_t *sizes, size_t count, int8_t *statuses);
 

@@ -1,6 +1,7 @@
 """Many packets in one buffer, so that a batch crosses into C with no Python object for each."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, overload
 
 import numpy as np
@@ -11,6 +12,14 @@ from .memory import allocate
 from .native import Buffer, byte_view
 
 Positions = NDArray[np.int64]
+
+
+@lru_cache(maxsize=16)
+def _end_to_end(count: int, size: int) -> tuple[Positions, Positions]:
+    """Offsets and sizes. A sender asks for the same ones block after block."""
+    offsets, sizes = np.arange(0, count * size, size, np.int64), np.full(count, size, np.int64)
+    offsets.flags.writeable = sizes.flags.writeable = False
+    return offsets, sizes
 
 
 class PacketBatch(Sequence[bytes]):
@@ -40,10 +49,7 @@ class PacketBatch(Sequence[bytes]):
     @classmethod
     def _blank(cls, count: int, size: int) -> "PacketBatch":
         """Room for `count` packets of `size` bytes, end to end."""
-        offsets = np.arange(0, count * size, size, dtype=np.int64)
-        sizes = np.empty(count, np.int64)
-        sizes.fill(size)
-        return cls._over(memoryview(ffi.buffer(allocate(count * size))), offsets, sizes)
+        return cls._over(memoryview(ffi.buffer(allocate(count * size))), *_end_to_end(count, size))
 
     def __len__(self) -> int:
         return len(self._offsets)

@@ -120,7 +120,19 @@ class BlockDecoder:
 
     def data(self) -> bytes:
         """The decoded block. Raises ValueError while it is incomplete."""
-        return self._view().tobytes()
+        return self.view().tobytes()
+
+    def view(self) -> memoryview:
+        """Like `data`, with no copy. The view is read-only, and outlives the decoder."""
+        with self._lock:
+            start = self._block and lib.fc_decoder_data(self._decoder)
+        if self._block is None:
+            raise ValueError("the block is not complete: no packet has identified it")
+        if not start:
+            raise ValueError(f"the block is not complete: {self.stats.missing} symbols are missing")
+        offset = start - (self._workspace + 0)
+        whole = memoryview(ffi.buffer(self._workspace))
+        return whole[offset : offset + self._block.length].toreadonly()
 
     def known_symbols(self) -> dict[int, bytes]:
         """The source symbols that the packets so far determine, by index, without padding.
@@ -135,16 +147,6 @@ class BlockDecoder:
             lib.fc_decoder_salvage(self._decoder, out, ffi.from_buffer("uint8_t[]", known))
         data = ffi.buffer(out, block.length)
         return {n: data[n * size : (n + 1) * size] for n in np.flatnonzero(known).tolist()}
-
-    def _view(self) -> memoryview:
-        """The decoded block where it lies, with no copy."""
-        if self._block is None:
-            raise ValueError("the block is not complete: no packet has identified it")
-        if not self.complete:
-            raise ValueError(f"the block is not complete: {self.stats.missing} symbols are missing")
-        start = lib.fc_decoder_data(self._decoder) - (self._workspace + 0)
-        view = memoryview(ffi.buffer(self._workspace))
-        return view[start : start + self._block.length].toreadonly()
 
     def _is_complete(self) -> bool:
         return self._block is not None and bool(lib.fc_decoder_data(self._decoder))
@@ -184,18 +186,16 @@ class BlockDecoder:
 
     def _feed_batch(self, batch: PacketBatch, first: int = 0) -> list[Event]:
         count = len(batch) - first
-        statuses = np.empty(count, np.int8)
+        statuses = ffi.new("int8_t[]", count)
         notable = lib.fc_decoder_feed_many(
             self._decoder,
             ffi.from_buffer("uint8_t[]", batch._buffer),
             ffi.from_buffer("int64_t[]", batch._offsets) + first,
             ffi.from_buffer("int64_t[]", batch._sizes) + first,
             count,
-            ffi.from_buffer("int8_t[]", statuses),
+            statuses,
         )
-        if not notable:
-            return []
-        return [e for status in statuses[statuses.nonzero()].tolist() for e in self._events(status)]
+        return [event for n in range(notable) for event in self._events(statuses[n])]
 
     def _events(self, status: int) -> list[Event]:
         if self._block is not None and status == lib.FC_COMPLETE:

@@ -1,6 +1,7 @@
 """The block encoder."""
 
 import threading
+from functools import cached_property
 
 from .._core import ffi, lib
 from ..wire import limits
@@ -57,20 +58,21 @@ class BlockEncoder:
         native.check(lib.fc_encoder_size(block, size))
         self._workspace = allocate(size[0])
         native.check(lib.fc_encoder_init(handle, self._workspace, size[0], block, self._data))
-        self._encoder, self._block = handle[0], native.from_c_block(block)
+        self._encoder, self._c_block, self._k = handle[0], block, k
         self._packet_size = symbol_size + limits.PACKET_OVERHEAD
         self._packet = ffi.new("char[]", self._packet_size)
         self._packet_view = ffi.buffer(self._packet)
         self._lock = threading.Lock()  # C runs without the GIL, and builds rows in the workspace
 
-    @property
+    @cached_property
     def block(self) -> BlockInfo:
-        return self._block
+        """What every packet says of this block."""
+        return native.from_c_block(self._c_block)
 
     @property
     def k(self) -> int:
         """The number of source symbols."""
-        return self._block.k
+        return self._k
 
     def packet(self, index: int) -> bytes:
         """The coded packet with this symbol index."""
@@ -98,8 +100,8 @@ class BlockEncoder:
         """The doped packets for a request, given as the event or as its bytes."""
         if not isinstance(request, DopingRequest):
             request = DopingRequest.from_bytes(native.byte_view("request", request))
-        if request.block != self._block:
-            raise ValueError(f"request is for {request.block}, and this is {self._block}")
+        if request.block != self.block:
+            raise ValueError(f"request is for {request.block}, and this is {self.block}")
         last = self.k - 1
         symbols = [check_range("a requested index", index, 0, last) for index in request.indices]
         batch = PacketBatch._blank(len(symbols), self._packet_size)

@@ -4,8 +4,6 @@ import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._core import ffi, lib
 from ..block import native
 from ..block.batch import PacketBatch
@@ -66,13 +64,11 @@ class Solver(threading.local):
         self._start(native.to_c_block(block))
         corrupt = False
         for batch in batches:
-            statuses = np.empty(len(batch), np.int8)
-            if lib.fc_decoder_feed_many(
-                self._decoder, *to_c(batch), ffi.from_buffer("int8_t[]", statuses)
-            ):
-                if lib.fc_decoder_data(self._decoder):
-                    return [], corrupt
-                corrupt |= bool((statuses == lib.FC_ERROR_CORRUPT).any())
+            statuses = ffi.new("int8_t[]", len(batch))
+            notable = lib.fc_decoder_feed_many(self._decoder, *to_c(batch), statuses)
+            if lib.fc_decoder_data(self._decoder):
+                return [], corrupt
+            corrupt |= lib.FC_ERROR_CORRUPT in statuses[0:notable]
         symbols, count = ffi.new("uint16_t[]", block.k), ffi.new("size_t *")
         while (status := self._flush(symbols, count)) == lib.FC_ERROR_CORRUPT:
             corrupt = True

@@ -208,6 +208,18 @@ def test_any_contiguous_buffer_is_accepted_and_a_writable_one_is_copied():
     assert decoder.data() == expected
 
 
+def test_a_view_and_a_batch_keep_their_memory_while_later_blocks_reuse_the_rest():
+    kept = []
+    for seed in range(6):
+        data, encoder = make_block(100, seed=seed, symbol_size=1280)
+        decoder, batch = BlockDecoder(), encoder.packets(0, 130)
+        decoder.feed_many(batch)
+        if seed % 2:
+            kept.append((decoder.view(), data, batch[5:6], encoder.packet(5)))
+    for view, data, batch, packet in kept:
+        assert view.readonly and view == data and list(batch) == [packet]
+
+
 def test_a_batch_is_a_sequence_of_packets():
     _, encoder = make_block(50, "systematic")
     batch, each = encoder.packets(45, 200), [encoder.packet(n) for n in range(45, 245)]

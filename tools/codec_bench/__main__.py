@@ -36,7 +36,7 @@ def contestants(harness: Harness, args: argparse.Namespace, k: int) -> dict[str,
 
 def verified(name: str, contestant: Contestant, job: Job) -> Outcome:
     outcome = contestant(job)
-    if outcome.decoded != job.data:
+    if bytes(outcome.decoded or b"") != job.data:
         raise SystemExit(f"{name} did not give back the block: k = {job.k}, seed {job.seed}")
     return Outcome(outcome.encode_seconds, outcome.decode_seconds, outcome.used, None)
 

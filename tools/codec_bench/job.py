@@ -39,7 +39,7 @@ class Outcome:
     decode_seconds: float
     used: int
     """Packets taken, dopings included."""
-    decoded: bytes | bytearray | None
+    decoded: bytes | bytearray | memoryview | None
 
 
 Contestant = Callable[[Job], Outcome]

@@ -38,7 +38,7 @@ def fountain(code: str, *, batches: bool) -> Contestant:
             for event in decoder.flush():
                 if isinstance(event, DopingRequest):
                     decoder.feed_many(encoder.answer(event))
-        decoded = decoder.data()
+        decoded = decoder.view()
         return Outcome(encode_seconds, thread_time() - start, decoder.stats.accepted, decoded)
 
     return run
