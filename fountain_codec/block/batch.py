@@ -17,7 +17,7 @@ Positions = NDArray[np.int64]
 @lru_cache(maxsize=16)
 def _end_to_end(count: int, size: int) -> tuple[Positions, Positions]:
     """Offsets and sizes. A sender asks for the same ones block after block."""
-    offsets, sizes = np.arange(0, count * size, size, np.int64), np.full(count, size, np.int64)
+    offsets, sizes = np.arange(count, dtype=np.int64) * size, np.full(count, size, np.int64)
     offsets.flags.writeable = sizes.flags.writeable = False
     return offsets, sizes
 

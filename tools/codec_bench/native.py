@@ -30,7 +30,7 @@ class Harness:
             flags = ["-O2", "-shared", "-fPIC", "-fno-semantic-interposition", f"-I{CORE}/include"]
             compiler = os.environ.get("CC", "cc")
             subprocess.run([compiler, *flags, *sources, "-ldl", "-o", path], check=True)
-            self._lib = self._ffi.dlopen(path)
+            self._lib: Any = self._ffi.dlopen(path)
         self._out = bytearray()
 
     def memcpy(self) -> Contestant:
