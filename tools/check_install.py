@@ -104,6 +104,7 @@ def main() -> None:
             home = folder / way.replace(" ", "-")
             venv.create(home, with_pip=True)
             subprocess.run([home / "bin/pip", "-qq", "install", str(package)], check=True)
+            run(home / "bin/fcodec", "conformance", "--group", "generator")  # needs the vectors
             for sample in samples:
                 check_loss(home / "bin/fcodec", sample)
             check_holes(home / "bin/fcodec", holed)

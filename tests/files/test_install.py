@@ -30,6 +30,7 @@ def test_a_wheel_built_from_the_sdist_works_outside_the_checkout(pytestconfig, t
     where = "from fountain_codec import _core; print(_core.__file__)"
     assert run(sys.executable, "-c", where, env=env).startswith(str(site))
     fcodec = [sys.executable, "-m", "fountain_codec"]
+    run(*fcodec, "conformance", "--group", "generator", env=env)  # needs the vectors
     run(*fcodec, "encode", video, "-o", "packets", env=env)
     run(*fcodec, "channel", "packets", "-o", "lossy", "--loss", "5%", env=env)
     run(*fcodec, "decode", "lossy", "-o", "out", env=env)
