@@ -12,13 +12,14 @@ from ..stream import StreamDecoder
 from ..stream.checks import check_number
 from . import address as addresses
 from . import sockets
-from .driver import NEVER, Driver
+from .driver import NEVER
 from .file_reception import FileReception, file_stream
+from .job import Job
 from .live_reception import LiveReception
 from .repair import ClientSocket
 from .sealing import Gate
 from .sinks import UdpSink
-from .stats import ReceiverStats, Stopwatch
+from .stats import ReceiverStats
 from .target import Target
 
 log = logging.getLogger(__package__)
@@ -27,7 +28,7 @@ _SERVICE_SILENCE = 3.0
 _DRAIN_WHEN_STOPPED = 1.0
 
 
-class Receiver:
+class Receiver(Job):
     """Receives at `address` into `sink`. docs/live.md explains the arguments.
 
     The sink is a path, "-", a udp:// address, or a function that is called with each datagram.
@@ -75,12 +76,9 @@ class Receiver:
             output = self._target.sink
             if isinstance(output, UdpSink) and sockets.reaches(output.outlet.peer, self._socket):
                 raise ValueError(f"{sink} is where packets arrive: the sink must differ")
-            self._resources = stack.pop_all()
+            super().__init__(self._step, stack.pop_all())
         self._reception: LiveReception | FileReception
         self._reception = LiveReception(decoder, self._target, self._repair)
-        self._driver = Driver(self._step)
-        self._watch = Stopwatch()
-        self._stopped = False
         self._heard = self._leave_at = self._check_at = NEVER
 
     @property
@@ -92,7 +90,7 @@ class Receiver:
     def stats(self) -> ReceiverStats:
         sink = self._target.sink
         stats = ReceiverStats(
-            seconds=self._watch.seconds,
+            seconds=self._seconds,
             rejected=self._gate.rejected,
             dropped=sink.dropped if sink else 0,
         )
@@ -111,8 +109,7 @@ class Receiver:
 
         Gaps in a live stream are counted. A file with gaps is not written: it raises MissingData.
         """
-        self._watch.start()
-        try:
+        with self._running():
             self._heard = now = time.monotonic()
             self._reception.tick(now)
             self._driver.watch(self._socket.fileno(), self._read)
@@ -121,19 +118,7 @@ class Receiver:
             await self._driver.run()
             if isinstance(self._reception, FileReception):
                 await self._reception.finish(self._original, lambda: self._stopped)
-        finally:
-            self.close()
         return self.stats
-
-    def stop(self) -> None:
-        """Deliver what is known, so that `run` returns soon. Any thread may call this."""
-        self._stopped = True
-        self._driver.wake()
-
-    def close(self) -> None:
-        """Release a receiver that will not be run."""
-        self._watch.stop()
-        self._resources.close()
 
     def _read(self, now: float) -> None:
         packets = self._gate.open(sockets.drain(self._socket))

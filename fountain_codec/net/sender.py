@@ -22,14 +22,15 @@ from ..stream.checks import check_number
 from ..wire import framing
 from ..wire.limits import check_code
 from . import address, sockets
-from .driver import NEVER, Driver
+from .driver import NEVER
 from .file_feed import FileFeed
+from .job import Job
 from .live_feed import Feed, LiveFeed
 from .outlet import Outlet
 from .repair import ServiceSocket
 from .sealing import Seal
 from .sources import ByteSource, IterableSource, Source, UdpSource
-from .stats import SenderStats, Stopwatch
+from .stats import SenderStats
 
 FILE_RATE = 50e6  # a file has no pace of its own
 MIN_RATE = 32e3  # heartbeats alone take a third of this
@@ -37,7 +38,7 @@ _LINGER_WHEN_STOPPED = 0.5
 _QUEUE_TIME = 0.1
 
 
-class Sender:
+class Sender(Job):
     """Sends `source` to `destination`. docs/live.md explains the arguments.
 
     A path is sent as a file. "-", a named pipe, a udp:// address and an asynchronous iterable of
@@ -94,7 +95,13 @@ class Sender:
                 blocks = store = BlockStore(_check_window(repair_window)) if listen else None
                 k = 256 if k is None else k
                 encoder = StreamEncoder(
-                    code, overhead=overhead, k=k, block_time=block_time, mtu=mtu, store=store
+                    code,
+                    overhead=overhead,
+                    k=k,
+                    block_time=block_time,
+                    mtu=mtu,
+                    rate=rate,
+                    store=store,
                 )
                 # The other codes send a whole block at once, while the next one fills.
                 queue_time = _QUEUE_TIME + (0 if code == "systematic" else block_time)
@@ -123,12 +130,9 @@ class Sender:
                 self._service = ServiceSocket(listen, service, key, max_skew)
                 stack.enter_context(closing(self._service))
                 self._repair_address = str(sockets.local_address(self._service.socket))
-            self._resources = stack.pop_all()
+            super().__init__(self._step, stack.pop_all())
 
         self._content = "file" if path else "live"
-        self._driver = Driver(self._step)
-        self._watch = Stopwatch()
-        self._stopped = False
         self._answers = 0
         self._needed_at = time.monotonic()
 
@@ -149,7 +153,7 @@ class Sender:
             repair, classes = end.service.stats, end.service.class_stats
             repair = replace(repair, rejected=repair.rejected + end.gate.rejected)
         return SenderStats(
-            seconds=self._watch.seconds,
+            seconds=self._seconds,
             content=self._content,
             complete=self._feed.complete,
             bytes_in=self._feed.bytes_in,
@@ -163,25 +167,12 @@ class Sender:
 
     async def run(self) -> SenderStats:
         """Send until the source ends or `stop` is called, then serve the last repairs."""
-        self._watch.start()
-        try:
+        with self._running():
             await self._feed.start(self._driver, self._outlet.queue)
             if self._service:
                 self._driver.watch(self._service.socket.fileno(), self._service.read)
             await self._driver.run()
-        finally:
-            self.close()
         return self.stats
-
-    def stop(self) -> None:
-        """End the stream in good order, so that `run` returns soon. Any thread may call this."""
-        self._stopped = True
-        self._driver.wake()
-
-    def close(self) -> None:
-        """Release a sender that will not be run."""
-        self._watch.stop()
-        self._resources.close()
 
     def _step(self, now: float) -> float | None:
         if self._stopped:

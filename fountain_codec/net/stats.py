@@ -1,6 +1,5 @@
 """What senders and receivers report. The fields are also the JSON keys of `--stats`."""
 
-import time
 from dataclasses import dataclass
 
 from ..stream import ServiceStats
@@ -44,25 +43,3 @@ class ReceiverStats:
     round_trip: float | None = None
     standing: str | None = None
     sha256: str | None = None
-
-
-class Stopwatch:
-    """Times a job that may run only once."""
-
-    def __init__(self) -> None:
-        self._started: float | None = None
-        self._stopped: float | None = None
-
-    def start(self) -> None:
-        if self._started is not None or self._stopped is not None:
-            raise ValueError("run may be called only once, and not after close")
-        self._started = time.monotonic()
-
-    def stop(self) -> None:
-        self._stopped = self._stopped or time.monotonic()
-
-    @property
-    def seconds(self) -> float:
-        if self._started is None:
-            return 0.0
-        return round((self._stopped or time.monotonic()) - self._started, 3)
