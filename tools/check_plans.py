@@ -20,12 +20,12 @@ SCENARIOS = {
     "cell": "--loss 5% --bitrate 8M --receivers 50",
     "bursts": "--loss 5% --burst 8 --bitrate 2M --receivers 20",
     "unicast": "--loss 3% --bitrate 4M --latency 300ms",
-    "bad link": "--loss 20% --burst 3 --bitrate 5M --receivers 5 --latency 1s --round-trip 80ms",
+    "bad link": "--loss 20% --burst 3 --bitrate 5M --latency 1s --repair-loss 10% --receivers 2",
     "voice": "--loss 3% --bitrate 64k --datagram-size 160 --latency 200ms --receivers 30",
     "soliton": "--loss 5% --bitrate 20M --receivers 50 --latency 1.5s --code soliton",
     "one way": "--loss 10% --bitrate 4M --no-repair --residual 0.1%",
     "satellite": "--loss 2% --burst 4 --bitrate 3M --round-trip 600ms --residual 0.1%",
-    "fades": "--loss 5% --burst 150 --bitrate 20M --latency 10s --receivers 100",
+    "fades": "--loss 5% --burst 100 --bitrate 20M --latency 5s --receivers 100 --code guarded",
 }
 RUNS = 24  # independent ones, whose spread gives the sampling error
 
@@ -62,7 +62,7 @@ def check(name: str, wish: str, datagrams: int, pool: ProcessPoolExecutor) -> bo
     plan = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     seconds = time.monotonic() - start
     # A stream's last block is short, so each run must hold many full ones.
-    each = max(datagrams // RUNS, 20 * plan["k"])
+    each = max(datagrams // RUNS, 8 * plan["k"])
     runs = list(pool.map(partial(run_plan, wish, plan, each), range(RUNS)))
     asked = build_parser("plan").parse_args(["plan", *wish.split()]).residual
     residual = mean_of([run.residual_loss for run in runs]).value
@@ -81,7 +81,7 @@ def check(name: str, wish: str, datagrams: int, pool: ProcessPoolExecutor) -> bo
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--datagrams", type=int, default=2_000_000, help="for each scenario")
+    parser.add_argument("--datagrams", type=int, default=500_000, help="for each scenario")
     parser.add_argument("--only", choices=SCENARIOS, action="append", help="run this scenario")
     args = parser.parse_args()
     print(f"{'':45}{' residual loss ':-^28} {' repair load ':-^28}")

@@ -112,12 +112,14 @@ class Layout:
 
     def xors(self, overhead: float) -> float:
         """The sender's symbol XORs for each source symbol. A receiver's are of the same order."""
-        parity = self.parity(overhead)
+        k, parity = self.k, self.parity(overhead)
+        # Where spec/codes.md uses the grid, summing its lines takes 2 for each symbol.
         if self.systematic:
-            return parity / 2
-        # A `guarded` row adds three permanent symbols, and heavy rows add 11 on average.
-        degree = math.log(self.k) + np.euler_gamma + (14 if self.code == "guarded" else 0)
-        return degree * (1 + parity / self.k)
+            return parity / 2 if k <= 128 else 2 + 3 * parity / math.sqrt(k)
+        ideal = math.log(k) + np.euler_gamma
+        if self.code == "soliton":
+            return ideal * (1 + parity / k)
+        return 2 + (ideal + 2.5) * (1 + parity / k)  # one permanent symbol, and heavy rows' lines
 
     def unrepaired(self, dopings: model.Floats, tail_lost: model.Floats) -> model.Floats:
         """The chance that a block misses its deadline, given the mean dopings that it asks for.

@@ -7,13 +7,16 @@ from typing import Any
 
 from ..analysis import planner
 from ..analysis.forecast import Forecast, Link
+from ..net.pacing import CEILING
+from ..net.sender import MIN_RATE
 from ..wire.framing import MAX_DATAGRAM
 from ..wire.limits import check_choice
 from . import options
 from .exits import DONE, UsageError
 
 _ROUND_TRIP = 0.04
-_PACING = 1.5  # times the broadcast rate: packed codes send each block at once unless paced
+_LEAST_RESIDUAL = 1e-8  # below this the codes may part from the model
+_PACING = 1.5  # times the broadcast rate
 _REPAIR_WINDOW = 5  # seconds that `send` keeps blocks for, unless told
 
 
@@ -86,7 +89,7 @@ def _link(args: Namespace) -> Link:
         raise UsageError("--round-trip and --repair-loss have no meaning with --no-repair")
     round_trip = _ROUND_TRIP if args.round_trip is None else args.round_trip
     for flag, value, low, high, allowed in (
-        ("--residual", args.residual, 1e-9, 1, "0.0000001% to 100%: no link can promise zero"),
+        ("--residual", args.residual, 1e-7, 1, "0.00001% to 100%: no link can promise zero"),
         ("--bitrate", args.bitrate, 1e3, 1e11, "1k to 100G"),
         ("--latency", args.latency, 0.001, 60, "1ms to 60s"),
         ("--round-trip", round_trip, 0, 10, "0 to 10s"),
@@ -113,7 +116,9 @@ def _describe(plan: Forecast) -> dict[str, Any]:
     layout, link = plan.layout, plan.layout.link
     repair = layout.attempts > 0
     policy = "minimal" if repair else "none"
-    rate = None if layout.systematic else 1000 * math.ceil(_PACING * plan.broadcast_bitrate / 1000)
+    pace = 1000 * math.ceil(max(_PACING * plan.broadcast_bitrate, MIN_RATE) / 1000)
+    # Unless paced, packed codes send each block at once, and a pipe is read no faster than CEILING.
+    rate = None if layout.systematic and pace <= CEILING else pace
     address = "udp://239.1.1.1:5000" if link.receivers > 1 else "udp://RECEIVER:5000"
     send = (
         f"fcodec send - {address} --code {layout.code} -k {layout.k} "
@@ -136,7 +141,7 @@ def _describe(plan: Forecast) -> dict[str, Any]:
         "policy": policy,
         "latency": layout.receiver_latency,
         "repair_attempts": layout.attempts,
-        "residual_loss": plan.residual,
+        "residual_loss": max(plan.residual, _LEAST_RESIDUAL),
         "need": plan.need,
         "repair_load": plan.repair_load,
         "requests_per_second": repair * plan.need * link.receivers * layout.symbol_rate / layout.k,
@@ -165,7 +170,7 @@ def _text(link: Link, plan: dict[str, Any]) -> str:
         "policy": plan["policy"],
         "broadcast": f"{_rate(plan['broadcast_bitrate'])} with all headers",
         "repair": repair,
-        "residual loss": f"at most {_percent(max(plan['residual_loss'], 1e-10))} of the datagrams",
+        "residual loss": f"at most {_percent(plan['residual_loss'])} of the datagrams",
     }
     table = "\n".join(f"{name:14} {value}" for name, value in lines.items())
     return f"{table}\n\n{plan['send']}\n{plan['recv']}"
