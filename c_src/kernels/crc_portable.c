@@ -1,4 +1,4 @@
-/* Both CRCs by table: eight bytes a step, or one where code size matters. */
+/* Both CRCs by table: eight bytes a step, or one with small tables where code size matters. */
 #include <string.h>
 
 #include "../kernel.h"
@@ -18,10 +18,18 @@
 #define T32(x, a, b, c, d, e) T16(x, a, b, c, d), T16(x ^ e##u, a, b, c, d)
 #define T64(x, a, b, c, d, e, f) T32(x, a, b, c, d, e), T32(x ^ f##u, a, b, c, d, e)
 #define T128(x, a, b, c, d, e, f, g) T64(x, a, b, c, d, e, f), T64(x ^ g##u, a, b, c, d, e, f)
+#if SLICES == 8
+#define ENTRIES 256
 #define TABLE(a, b, c, d, e, f, g, h) \
     {T128(0u, a, b, c, d, e, f, g), T128(h##u, a, b, c, d, e, f, g)}
+#define LOOK_UP(table, byte) (table)[byte]
+#else /* only the low halves of a byte, then the high halves */
+#define ENTRIES 32
+#define TABLE(a, b, c, d, e, f, g, h) {T16(0u, a, b, c, d), T16(0u, e, f, g, h)}
+#define LOOK_UP(table, byte) ((table)[(byte) % 16] ^ (table)[16 + (byte) / 16])
+#endif
 
-static const uint32_t crc32c_tables[SLICES][256] = {
+static const uint32_t crc32c_tables[SLICES][ENTRIES] = {
     TABLE(0xF26B8303, 0xE13B70F7, 0xC79A971F, 0x8AD958CF,
           0x105EC76F, 0x20BD8EDE, 0x417B1DBC, 0x82F63B78),
 #if SLICES == 8
@@ -42,7 +50,7 @@ static const uint32_t crc32c_tables[SLICES][256] = {
 #endif
 };
 
-static const uint32_t crc32_tables[SLICES][256] = {
+static const uint32_t crc32_tables[SLICES][ENTRIES] = {
     TABLE(0x77073096, 0xEE0E612C, 0x076DC419, 0x0EDB8832,
           0x1DB71064, 0x3B6E20C8, 0x76DC4190, 0xEDB88320),
 #if SLICES == 8
@@ -63,7 +71,7 @@ static const uint32_t crc32_tables[SLICES][256] = {
 #endif
 };
 
-static uint32_t update(const uint32_t (*t)[256], uint32_t crc, const uint8_t *p, size_t size)
+static uint32_t update(const uint32_t (*t)[ENTRIES], uint32_t crc, const uint8_t *p, size_t size)
 {
 #if SLICES == 8
     for (; size >= 8; p += 8, size -= 8)
@@ -72,7 +80,7 @@ static uint32_t update(const uint32_t (*t)[256], uint32_t crc, const uint8_t *p,
               t[1][p[6]] ^ t[0][p[7]];
 #endif
     for (; size; p++, size--)
-        crc = crc >> 8 ^ t[0][(crc ^ *p) & 255];
+        crc = crc >> 8 ^ LOOK_UP(t[0], (crc ^ *p) & 255);
     return crc;
 }
 
