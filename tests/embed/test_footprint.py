@@ -1,0 +1,42 @@
+"""What the library takes on a bare Cortex-M4."""
+
+import pytest
+
+from tools import footprint
+from tools.c_build import run
+
+
+@pytest.fixture(scope="module")
+def build(build_for):
+    return build_for("cortex-m4")
+
+
+@pytest.fixture(scope="module")
+def memory(build):
+    return footprint.measure_memory(build)
+
+
+def test_the_code_fits_16_kib_and_needs_only_the_mem_functions(build):
+    code = footprint.measure_code(build)
+    assert 0 < code.text <= 16 * 1024
+    assert code.variables == 0
+    assert set(code.imports) <= {"memcmp", "memcpy", "memmove", "memset"}
+
+
+def test_every_code_decodes_with_doping_in_64_kib(memory):
+    assert len(memory.workspaces) == 5
+    assert all(sizes.dopings for sizes in memory.workspaces.values())
+    assert memory.image <= 64 * 1024
+    assert 0 < memory.stack < 2048  # what image.ld sets aside
+
+
+def test_a_large_decoder_needs_at_most_1_3_times_the_block(memory):
+    largest = max(sizes.large_lean for sizes in memory.workspaces.values())
+    assert footprint.LARGE_BLOCK < largest + memory.stack <= 1.3 * footprint.LARGE_BLOCK
+
+
+def test_the_images_have_no_heap(build, memory):
+    for image in (build.folder / "firmware", build.program("programs/driver")):
+        names = run("arm-none-eabi-nm", image)
+        assert "fc_decoder_feed" in names
+        assert "alloc" not in names and "sbrk" not in names

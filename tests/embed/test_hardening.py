@@ -1,0 +1,71 @@
+"""The C library under the sanitizers, with odd, damaged and hostile input."""
+
+import json
+
+import pytest
+
+from tools import bench_hostile, fuzz
+from tools.c_build import BuildError, run
+
+CASES = [
+    "reused-workspace",
+    "odd-addresses",
+    "dense-cap",
+    "lean-options",
+    "limits",
+    "mistakes",
+    "constants",
+]
+
+
+@pytest.mark.parametrize("target", ["host", "sanitized"])
+@pytest.mark.parametrize("case", CASES)
+def test_case(case, target, build_for):
+    assert run(build_for(target).program("programs/cases"), case) == "passed\n"
+
+
+def test_the_sanitizer_sees_an_overrun_inside_a_workspace(build_for):
+    with pytest.raises(BuildError, match="use-after-poison"):
+        run(build_for("sanitized").program("programs/cases"), "overrun")
+
+
+def test_threads_make_the_first_call_together(build_for):
+    program = build_for("threads").program("programs/threads")
+    assert [run(program) for _ in range(5)] == ["passed\n"] * 5
+
+
+@pytest.mark.parametrize(("target", "trials"), [("host", 100_000), ("sanitized", 3000)])
+def test_damaged_packets_never_give_a_wrong_byte(target, trials, build_for):
+    counts = json.loads(run(build_for(target).program("programs/damage"), str(trials)))
+    assert counts["exact"] == trials
+    assert counts["damaged"] >= counts["rejected"] > trials
+    assert counts["corrupt"] > trials / 100  # damage that only the block's checksum could stop
+
+
+@pytest.mark.parametrize(("target", "runs"), [("parser", 20_000), ("decoder", 1000)])
+def test_a_short_seeded_fuzzing_run(target, runs, build_for, tmp_path):
+    flags = ("-seed=1", f"-runs={runs}")
+    result = fuzz.fuzz(build_for("fuzzer"), target, tmp_path / "corpus", tmp_path, *flags)
+    assert result.startswith(f"{runs:,} runs")
+
+
+@pytest.mark.parametrize("code", bench_hostile.LARGEST)
+def test_doping_finishes_a_block_after_any_picked_packets(code, build_for):
+    program = build_for("sanitized").program("programs/hostile")
+    attacks = bench_hostile.attacks(program)
+    outcomes = {name: bench_hostile.attack(program, name, code, 700) for name in attacks}
+    assert outcomes["honest"].status == "ok"
+    assert outcomes["forged"].status == "corrupt"
+    assert outcomes["few-repeated"].dopings > 600
+
+
+def test_dense_rows_are_refused_with_a_reason(build_for):
+    program = build_for("host").program("programs/hostile")
+    assert bench_hostile.attack(program, "dense", "guarded", 65535).status == "too-dense"
+
+
+def test_a_huge_block_is_refused_with_a_reason(build_for):
+    program = build_for("host").program("programs/hostile")
+    outcome = bench_hostile.attack(program, "honest", "guarded", 65535, symbol_size=65535)
+    assert outcome.status == "space"
+    assert outcome.workspace > 65535 * 65535

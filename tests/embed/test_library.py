@@ -1,0 +1,95 @@
+"""The library as CMake installs it, and as other builds then find it."""
+
+import re
+import shlex
+import sys
+import sysconfig
+
+import pytest
+
+import fountain_codec
+from tools.c_build import CORE, EMBED, INCLUDES, ROOT, WARNINGS, run
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads ELF files")
+
+HEADER = (CORE / "include" / "fountain_codec.h").read_text("utf-8")
+PUBLIC = set(re.findall(r"^FC_API [^(]*\b(fc_\w+)\(", HEADER, flags=re.MULTILINE))
+ROUND_TRIP = "189 of 210 packets arrived; asking for 11 symbols\nall 100000 bytes are back\n"
+
+
+@pytest.fixture
+def pkg_config(tool, install, monkeypatch):
+    monkeypatch.setenv("PKG_CONFIG_PATH", str(install("static") / "lib" / "pkgconfig"))
+    return lambda *flags: shlex.split(run(tool("pkg-config"), *flags, "fountain_codec"))
+
+
+def symbols(tool, library, *flags):
+    lines = run(tool("nm"), "--portability", *flags, library).splitlines()
+    return {line.split()[0] for line in lines if not line.endswith(":")}
+
+
+@pytest.mark.parametrize("kind", ["static", "shared"])
+def test_the_round_trip_example_runs_on_the_installed_library(kind, install, tool):
+    program = install(kind) / "bin" / "round_trip"
+    assert run(program) == ROUND_TRIP
+    needed = run(tool("readelf"), "--dynamic", program)
+    assert ("[libfountain_codec.so.1]" in needed) == (kind == "shared")
+
+
+def test_the_shared_library_exports_the_header_and_nothing_else(install, tool):
+    library = install("shared") / "lib" / "libfountain_codec.so"
+    assert "fc_decoder_feed" in PUBLIC
+    assert symbols(tool, library, "--dynamic", "--defined-only") == PUBLIC
+
+
+def test_the_static_library_keeps_to_its_prefix(install, tool):
+    library = install("static") / "lib" / "libfountain_codec.a"
+    names = symbols(tool, library, "--extern-only", "--defined-only")
+    assert names >= PUBLIC
+    assert [name for name in names if not name.startswith("fc_")] == []
+
+
+def test_one_header_is_installed(install):
+    assert [path.name for path in (install("static") / "include").iterdir()] == ["fountain_codec.h"]
+
+
+def test_the_version_is_that_of_the_python_package(pkg_config):
+    assert pkg_config("--modversion") == [fountain_codec.__version__]
+
+
+@pytest.mark.parametrize("compiler", ["g++", "clang++"])
+def test_cpp_builds_with_the_flags_from_pkg_config(compiler, pkg_config, tool, tmp_path):
+    source, flags = EMBED / "programs" / "from_cpp.cpp", pkg_config("--cflags", "--libs")
+    run(tool(compiler), "-std=c++11", *WARNINGS, source, *flags, "-o", tmp_path / "program")
+    assert run(tmp_path / "program") == "a block of one symbol"
+
+
+def test_the_static_library_goes_into_a_shared_one(pkg_config, tool, tmp_path):
+    source, flags = ROOT / "docs" / "examples" / "round_trip.c", pkg_config("--cflags", "--libs")
+    run(tool("cc"), "-shared", "-fPIC", source, *flags, "-o", tmp_path / "libapp.so")
+    exported = symbols(tool, tmp_path / "libapp.so", "--dynamic", "--defined-only")
+    assert "main" in exported
+    assert not exported & PUBLIC
+
+
+def test_another_project_can_add_the_folder(tool, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.16)\n"
+        "project(app LANGUAGES C)\n"
+        f'add_subdirectory("{CORE}" codec)\n'
+        f'add_executable(app "{ROOT}/docs/examples/round_trip.c")\n'
+        "target_link_libraries(app PRIVATE fountain_codec::fountain_codec)\n"
+    )
+    tool("make")
+    run(tool("cmake"), "-S", tmp_path, "-B", tmp_path / "build")
+    run(tool("cmake"), "--build", tmp_path / "build")
+    assert run(tmp_path / "build" / "app") == ROUND_TRIP
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_all_c_compiles_without_warnings(compiler, tool, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sources = [*CORE.rglob("*.c"), *(ROOT / "docs").rglob("*.c")]
+    python = ("-isystem", sysconfig.get_path("include"))
+    run(tool(compiler), "-std=c99", "-O2", *WARNINGS, *INCLUDES, *python, "-c", *sources)
+    assert {path.stem for path in tmp_path.glob("*.o")} == {path.stem for path in sources}

@@ -1,0 +1,74 @@
+"""The vectors, on every kernel of every target."""
+
+import re
+import sys
+
+import pytest
+
+from fountain_codec.block import native
+from tools.c_build import run
+
+KERNELS = {
+    "x86-64": ["avx2", "sse2", "portable"],  # as QEMU has it; the host may have more
+    "aarch64": ["neon-crc", "neon", "portable"],
+    "armv7": ["neon", "portable"],
+    "s390x": ["portable"],
+    "cortex-m4": ["portable"],
+}
+EMULATED = [(name, kernel) for name in KERNELS if name != "x86-64" for kernel in KERNELS[name]]
+BLOCK_GROUPS = ("generator", "rows", "packets", "parse", "decode", "doping")
+
+
+def driver(build, *emulator_flags):
+    return [*build.target.emulator, *emulator_flags, build.program("programs/driver")]
+
+
+def assert_conforms(command, groups=BLOCK_GROUPS):
+    flags = [f"--group={group}" for group in groups]
+    report = run(sys.executable, "-m", "fountain_codec", "conformance", *flags, "--", *command)
+    assert re.search(r"^OK: [1-9]\d+ vectors passed, 0 failed$", report, flags=re.MULTILINE)
+
+
+@pytest.mark.parametrize("kernel", native.kernels())
+def test_the_host_conforms(kernel, build_for):
+    assert_conforms([*driver(build_for("host")), kernel])
+
+
+def test_the_vectors_pass_under_the_sanitizers(build_for):
+    assert_conforms(driver(build_for("sanitized")))
+
+
+@pytest.mark.parametrize(("target", "kernel"), EMULATED)
+def test_an_emulated_target_conforms(target, kernel, build_for):
+    choice = [] if target == "cortex-m4" else [kernel]  # bare metal has no command line
+    assert_conforms([*driver(build_for(target)), *choice])
+
+
+@pytest.mark.parametrize("target", ["aarch64", "armv7", "s390x"])
+def test_no_kernel_is_left_untested(target, build_for):
+    assert run(*driver(build_for(target)), "--kernels").split() == KERNELS[target]
+
+
+@pytest.mark.parametrize(
+    ("target", "processor", "best"),
+    [
+        ("x86-64", "Opteron_G1", "sse2"),
+        ("x86-64", "SandyBridge", "sse2"),  # AVX without AVX2
+        ("x86-64", "Haswell,-xsave", "sse2"),  # AVX2 that the system does not support
+        ("x86-64", "Haswell,-pclmulqdq", "sse2"),
+        ("x86-64", "Haswell", "avx2"),
+        ("armv7", "cortex-a9,neon=off", "portable"),
+    ],
+)
+def test_an_old_processor_gets_a_kernel_that_it_can_run(target, processor, best, build_for):
+    command = driver(build_for(target), "-cpu", processor)
+    kernels = KERNELS[target]
+    assert run(*command, "--kernels").split() == kernels[kernels.index(best) :]
+    assert_conforms(command, ["packets", "doping"])
+
+
+@pytest.mark.parametrize("target", ["armv7", "s390x"])
+@pytest.mark.parametrize("case", ["limits", "odd-addresses"])
+def test_cases_that_depend_on_word_size_and_byte_order(target, case, build_for):
+    build = build_for(target)
+    assert run(*build.target.command(build.program("programs/cases")), case) == "passed\n"
