@@ -59,6 +59,9 @@ def measure(folder: Path, megabytes: int, rounds: int) -> dict[str, Cost]:
     """The best of several rounds, in each of which the commands take turns."""
     source, packets, lossy, out = (folder / name for name in ("source", "packets", "lossy", "out"))
     write_noise(source, megabytes)
+    # An installed package has its bytecode. Without this, a checkout may compile it at each start.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
     costs: dict[str, list[Cost]] = {}
 
     def record(name: str, *command: object, result: Path = source) -> None:

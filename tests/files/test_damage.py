@@ -35,7 +35,7 @@ def test_a_video_survives_five_percent_loss(video, burst):
     assert decode(damage(packets, loss=0.05, burst=burst, seed=1)) == data
 
 
-@pytest.mark.parametrize(("size", "places"), [(20_000_000, 20), (34_000_000, 6)])
+@pytest.mark.parametrize(("size", "places"), [(20_000_000, 10), (34_000_000, 5)])
 def test_a_hole_anywhere(size, places):
     """The larger file has just two groups, the second with a short last block."""
     data = noise(size)

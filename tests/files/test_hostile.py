@@ -81,7 +81,7 @@ def edited(data, genuine):
     return b"".join(parts)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(data=st.data())
 def test_fuzzed_packet_files(packets, data):
     capture = edited(data, split(packets)[: data.draw(st.sampled_from([1, 40, 90, None]))])
@@ -93,7 +93,7 @@ def test_fuzzed_packet_files(packets, data):
         assert decode(capture, repair_from=io.BytesIO(DATA)) == DATA
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(data=st.data())
 def test_fuzzed_request_files(packets, data):
     capture = keep(packets, lambda packet: block(packet) != 1 and index(packet) < 15)

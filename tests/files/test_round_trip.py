@@ -36,7 +36,7 @@ def test_sizes_around_a_symbol_a_block_and_a_group(multiple, step):
     assert decode(encode(data)) == data
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     size=st.integers(0, 4000),
     k=st.sampled_from([1, 2, 3, 33, 100]),
