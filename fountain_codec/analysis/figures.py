@@ -155,22 +155,15 @@ def cost_balanced(runs: Sweep) -> Chart:
         budget = raptor.cost(K).mean()
         return soliton.dopings(soliton.largest_dense(lambda m: soliton.cost(m).mean() <= budget))
 
-    def panel(p: int) -> Panel:
-        soliton, raptor = runs["soliton", p], runs["raptor-lt", p]
-        lines = [
+    def lines(soliton: list[Point], raptor: list[Point]) -> list[Line]:
+        return [
             _percent("Raptor LT, fewest dopings", [at.dopings(K) for at in raptor]),
             _percent("Ideal Soliton at Raptor LT's cost", list(map(matched, soliton, raptor))),
             _percent("Ideal Soliton, fewest dopings", [at.dopings(K) for at in soliton]),
         ]
-        return Panel(f"p = {p}", _RECEIVED, _DOPED, lines)
 
-    return Chart(
-        "Cost-balanced: dopings when Ideal Soliton may cost no more than Raptor LT",
-        _note(runs, "Cost is the paper's formula C, with g = 2.5."),
-        [panel(p) for p in PERMANENTS],
-        3,
-        same_scale=True,
-    )
+    title = "Cost-balanced: dopings when Ideal Soliton may cost no more than Raptor LT"
+    return _comparison(title, _DOPED, runs, lines)
 
 
 def doping_balanced(runs: Sweep) -> Chart:
@@ -178,22 +171,15 @@ def doping_balanced(runs: Sweep) -> Chart:
         budget = raptor.dopings(K).mean()
         return soliton.cost(soliton.largest_dense(lambda m: soliton.dopings(m).mean() >= budget))
 
-    def panel(p: int) -> Panel:
-        soliton, raptor = runs["soliton", p], runs["raptor-lt", p]
-        lines = [
+    def lines(soliton: list[Point], raptor: list[Point]) -> list[Line]:
+        return [
             _line("Raptor LT, fewest dopings", [at.cost(K) for at in raptor]),
             _line("Ideal Soliton with as many dopings", list(map(matched, soliton, raptor))),
-            _line("Raptor LT, dope all", [at.cost(p) for at in raptor]),
+            _line("Raptor LT, dope all", [at.cost(at.setup.p) for at in raptor]),
         ]
-        return Panel(f"p = {p}", _RECEIVED, _COST, lines)
 
-    return Chart(
-        "Doping-balanced: cost when Ideal Soliton may dope as much as Raptor LT must",
-        _note(runs, "Cost is the paper's formula C, with g = 2.5."),
-        [panel(p) for p in PERMANENTS],
-        3,
-        same_scale=True,
-    )
+    title = "Doping-balanced: cost when Ideal Soliton may dope as much as Raptor LT must"
+    return _comparison(title, _COST, runs, lines)
 
 
 def overhead_failure(runner: Runner) -> Chart:
@@ -221,6 +207,17 @@ def overhead_failure(runner: Runner) -> Chart:
         [panel("The first few packets", range(13)), panel("Up to 50% more", far)],
         same_scale=True,
     )
+
+
+def _comparison(
+    title: str, unit: str, runs: Sweep, lines: Callable[[list[Point], list[Point]], list[Line]]
+) -> Chart:
+    panels = [
+        Panel(f"p = {p}", _RECEIVED, unit, lines(runs["soliton", p], runs["raptor-lt", p]))
+        for p in PERMANENTS
+    ]
+    note = _note(runs, "Cost is the paper's formula C, with g = 2.5.")
+    return Chart(title, note, panels, 3, same_scale=True)
 
 
 def _fewer(blocks: int, k: int) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from ..stream.encoder import MAX_K
 from ..wire.limits import MAX_SYSTEMATIC_SYMBOLS
 from .estimate import mean_of
-from .forecast import JITTER, Forecast, Layout, Link, forecast
+from .forecast import REORDER, Forecast, Layout, Link, forecast
 from .loss import LossModel
 from .trials import Runner, Setup
 
@@ -64,15 +64,22 @@ def _xor_rate(layout: Layout, overhead: float) -> float:
     return layout.xors(overhead) * layout.symbol_size * layout.symbol_rate
 
 
+def _sizes(link: Link, code: str) -> range:
+    """Blocks hold whole datagrams. A packed block must hold many, to come out close to k."""
+    least, most = SIZES[code]
+    parts = math.ceil(Layout(link, code, most).symbols_in_datagram)
+    if code == "systematic":
+        return range(parts, most + 1, parts)
+    return range(max(least, 32 * parts), most + 1)
+
+
 def _layouts(link: Link, code: str) -> Iterator[Layout]:
     """Larger blocks need less parity, but leave time for fewer repair attempts.
 
     So the candidates are the largest block for each number of attempts, and some smaller ones,
     which take less work.
     """
-    least, most = SIZES[code]
-    step = int(Layout(link, code, most).symbols_in_datagram) if code == "systematic" else 1
-    sizes = range(max(least, step), most + 1, step)
+    sizes = _sizes(link, code)
 
     def fitting(attempts: int) -> int:
         def too_large(k: int) -> bool:
@@ -156,13 +163,10 @@ def _reason(link: Link, residual: float, max_overhead: float, code: str | None) 
     if not layouts:
         if code == "soliton" and link.round_trip is None:
             return "soliton needs a repair path: without one, use systematic or guarded"
-        smallest = Layout(link, codes[0], SIZES[codes[0]][0])
-        needed = link.latency - smallest.spare_time
-        and_repair = f" and a round trip of {1000 * (link.round_trip or 0):g} ms for its repair"
-        return (
-            f"{latency} is too short: the smallest {codes[0]} block takes {1000 * needed:.0f} ms, "
-            f"with {1000 * JITTER:g} ms for jitter{and_repair if code == 'soliton' else ''}"
-        )
+        needed = link.latency - Layout(link, codes[0], _sizes(link, codes[0])[0]).spare_time
+        if code == "soliton":
+            needed += REORDER + (link.round_trip or 0)
+        return f"{latency} is too short: the smallest {codes[0]} block needs {1000 * needed:.0f} ms"
 
     wish = f"a residual loss of {100 * residual:g}% is out of reach"
     if max_overhead < MAX_OVERHEAD:
@@ -184,7 +188,7 @@ def _reason(link: Link, residual: float, max_overhead: float, code: str | None) 
         cause = f"at this bitrate {too_fast}"
     elif link.loss > MAX_OVERHEAD / (1 + MAX_OVERHEAD):
         cause = f"even {MAX_OVERHEAD:.0%} overhead does not make up for {100 * link.loss:g}% loss"
-    elif k < SIZES[closest.layout.code][1]:
+    elif k < _sizes(link, closest.layout.code)[-1]:
         kind = f"bursts of {link.burst:g} packets" if link.burst else "this loss"
         cause = f"{latency} leaves blocks of only k = {k}, too small for {kind}"
     else:

@@ -117,6 +117,7 @@ def test_the_overhead_that_a_refusal_names_is_the_least_that_works(plan):
         ("--loss 100% --bitrate 1M", 1, "nothing arrives"),
         ("--loss 90% --bitrate 8M --no-repair", 1, "even 500% overhead"),
         ("--loss 5% --bitrate 1M --latency 5ms", 1, "5 ms is too short"),
+        ("--loss 5% --bitrate 1M --latency 5ms --datagram-size 60000", 1, "needs 7 ms"),
         ("--loss 5% --burst 30 --bitrate 1M --latency 50ms", 1, "too small for bursts of 30"),
         ("--loss 5% --burst 30 --bitrate 1M --latency 50ms", 1, "no time for repair"),
         ("--loss 5% --bitrate 8M --no-repair --code soliton", 1, "needs a repair path"),
