@@ -1,0 +1,53 @@
+"""A released name stays for good. Add to these lists on purpose, and never remove from them."""
+
+import ast
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parent.parent / "fountain_codec"
+
+PUBLIC = {
+    "fountain_codec": """
+        BlockComplete BlockCorrupt BlockDecoder BlockEncoder BlockInfo DecoderStats DopingRequest
+        PacketBatch PacketRejected""",
+    "fountain_codec.files": """
+        DamageReport DecodeReport EncodeReport FileInfo Gap MissingData answer_request damage_file
+        decode_file encode_file inspect_file""",
+    "fountain_codec.net": "Receiver ReceiverStats Sender SenderStats",
+    "fountain_codec.stream": """
+        DEFAULT_CLASSES BlockStore ClientStats Datagram Gap Opener ReceiveStats Refused RepairClass
+        RepairClient RepairMessage RepairService RepairSource Sealer SendStats ServiceStats
+        StreamDecoder StreamEncoder StreamEnded StreamStarted issue_token""",
+}
+LAYERS = ["_core", "wire", "block", "stream", "analysis", "files", "net", "conformance", "cli"]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_package_exports_exactly_its_public_names(name):
+    package = import_module(name)
+    assert sorted(package.__all__) == sorted(PUBLIC[name].split())
+    assert all(hasattr(package, export) for export in package.__all__)
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_point_down(layer):
+    imported = {
+        node.module.split(".")[0]
+        for path in (PACKAGE / layer).glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module
+    }
+    assert imported and imported <= set(LAYERS[: LAYERS.index(layer)])
+
+
+def test_asking_for_the_version_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "fountain_codec", "--version"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert result.stdout == f"fcodec {import_module('fountain_codec').__version__}\n"
+    assert "argparse" in loaded
+    assert not loaded & {"numpy", "construct", "asyncio", "fountain_codec._core"}
