@@ -17,7 +17,13 @@ from fountain_codec.wire.limits import CODE_NAMES
 from tools.c_build import TARGETS, Build, BuildError, run
 
 SYMBOL_SIZE = 16  # small, so that the time is the solver's and not the memory's
-LARGEST = {name: 2048 if name == "systematic" else 65535 for name in CODE_NAMES.values()}
+LARGEST = {  # k, and its usual number of permanent symbols
+    "soliton": (65535, 0),
+    "guarded": (65535, 255),
+    "systematic": (2048, 0),
+    "raptor-lt": (65535, 0),
+    "robust": (65535, 0),
+}
 
 
 @dataclass(frozen=True)
@@ -32,21 +38,31 @@ def attacks(program: Path) -> list[str]:
     return run(program).split()
 
 
-def attack(program: Path, name: str, code: str, k: int, symbol_size: int = SYMBOL_SIZE) -> Outcome:
+def attack(
+    program: Path, name: str, code: str, k: int, permanent: int = 0, symbol_size: int = SYMBOL_SIZE
+) -> Outcome:
     number = next(number for number, its_name in CODE_NAMES.items() if its_name == code)
-    permanent = min(255, k - 1) if code == "guarded" else 0
     arguments = map(str, (number, k, symbol_size, permanent))
     return Outcome(**json.loads(run(program, name, *arguments)))
 
 
+def print_row(title: str, outcomes: list[Outcome]) -> None:
+    cells = [f"{'' if o.status == 'ok' else o.status} {o.seconds:.2f}" for o in outcomes]
+    print(f"{title:15}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
+
+
 def report(program: Path) -> None:
-    print(f"{'seconds':15}" + "".join(f"{code:>17}" for code in LARGEST))
-    for name in attacks(program):
-        outcomes = [attack(program, name, code, k) for code, k in LARGEST.items()]
-        cells = [f"{'' if o.status == 'ok' else o.status} {o.seconds:.2f}" for o in outcomes]
-        print(f"{name:15}" + "".join(f"{cell:>17}" for cell in cells), flush=True)
-    print(f"{'workspace, MB':15}" + "".join(f"{o.workspace / 1e6:17.1f}" for o in outcomes))
-    huge = attack(program, "honest", "guarded", 65535, 65535)
+    names = attacks(program)
+    print(f"{'seconds':15}" + "".join(f"{code:>16}" for code in LARGEST))
+    for name in names:
+        print_row(name, [attack(program, name, code, *block) for code, block in LARGEST.items()])
+    # A header may also claim the most permanent symbols, which makes some codes' rows far longer.
+    longest = [
+        max((attack(program, name, code, k, 255) for name in names), key=lambda o: o.seconds)
+        for code, (k, _) in LARGEST.items()
+    ]
+    print_row("worst, p = 255", longest)
+    huge = attack(program, "honest", "guarded", 65535, symbol_size=65535)
     print(
         f"\nThe largest block that a header can claim needs {huge.workspace / 1e9:.1f} GB. With "
         f"256 MiB it is refused ({huge.status}) in {huge.seconds:.6f} s."

@@ -1,5 +1,6 @@
 """Builds the C library with the programs in tests/embed, for the tests and for the other tools."""
 
+import fcntl
 import os
 import subprocess
 from collections.abc import Sequence
@@ -99,7 +100,8 @@ class Build:
         self._make("nothing", *link_flags, EMBED / "programs" / "nothing.c")
 
     def objects(self, sources: Sequence[Path]) -> list[Path]:
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with (self.folder / "lock").open("w") as lock, ThreadPoolExecutor(os.cpu_count()) as pool:
+            fcntl.flock(lock, fcntl.LOCK_EX)
             return list(pool.map(self._compile, sources))
 
     def program(self, name: str, *link_flags: str) -> Path:

@@ -119,7 +119,10 @@ static const uint8_t *data_of(const open_block *block)
 }
 
 /* The last symbol is read with its padding. */
-static int byte_at(const uint8_t *data, size_t length, size_t at) { return at < length ? data[at] : 0; }
+static int byte_at(const uint8_t *data, size_t length, size_t at)
+{
+    return at < length ? data[at] : 0;
+}
 
 /* Writes the bytes of every fragment. MPEG-TS does not need the datagram boundaries that the two
  * top bits of each header mark. */
@@ -172,7 +175,8 @@ static void advance(void)
 
 static void attend_to_blocks(void)
 {
-    while (data_of(&window[next % WINDOW]) || (next != closed && now >= window[next % WINDOW].deadline))
+    while (data_of(&window[next % WINDOW]) ||
+           (next != closed && now >= window[next % WINDOW].deadline))
         advance();
     for (uint32_t number = next; number != closed; number++) {
         open_block *block = &window[number % WINDOW];
@@ -189,15 +193,17 @@ static void start_decoder(open_block *block, const fc_block *identity)
 {
     size_t size;
     /* Anyone can send a header, so what it claims is checked before it is paid for. */
-    if (fc_block_symbols(identity) > MOST_SYMBOLS || fc_decoder_size(identity, NULL, &size) != FC_OK ||
-        size > MOST_MEMORY || (block->workspace = malloc(size)) == NULL)
+    if (fc_block_symbols(identity) > MOST_SYMBOLS ||
+        fc_decoder_size(identity, NULL, &size) != FC_OK || size > MOST_MEMORY ||
+        (block->workspace = malloc(size)) == NULL)
         return;
     block->identity = *identity;
     fc_decoder_init(&block->decoder, block->workspace, size, identity, NULL);
     use_up_early(block);
 }
 
-static void take_symbol(open_block *block, const fc_packet *packet, const uint8_t *bytes, size_t size)
+static void take_symbol(open_block *block, const fc_packet *packet, const uint8_t *bytes,
+                        size_t size)
 {
     early_packet *early;
     if (!block->decoder && packet->kind != FC_KIND_SOURCE)
@@ -218,7 +224,7 @@ static void take_symbol(open_block *block, const fc_packet *packet, const uint8_
 
 static void join(const fc_block *first)
 {
-    /* If the stream is younger than this receiver, its first blocks were lost and can be repaired. */
+    /* In a stream younger than this receiver, the first blocks were lost and can be repaired. */
     const uint32_t age = first->seed - first->stream - 65536 * first->number;
     next = closed = age < now - started ? 0 : first->number;
     stream = first->stream;
@@ -273,7 +279,8 @@ int main(int argc, char **argv)
     fprintf(stderr, "listening\n");
 
     while (!has_ended || next != closed) {
-        struct pollfd files[] = {{.fd = broadcast, .events = POLLIN}, {.fd = service, .events = POLLIN}};
+        struct pollfd files[] = {{.fd = broadcast, .events = POLLIN},
+                                 {.fd = service, .events = POLLIN}};
         poll(files, 2, TICK);
         now = milliseconds();
         for (int n = 0; n < 2; n++)

@@ -1,4 +1,4 @@
-/* Sends one block over a channel that loses too much, and finishes it by doping. It uses no heap. */
+/* Sends one block over a channel that loses too much, and finishes it by doping, with no heap. */
 #include <fountain_codec.h>
 #include <stdio.h>
 #include <stdlib.h>

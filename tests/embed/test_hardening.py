@@ -1,6 +1,7 @@
 """The C library under the sanitizers, with odd, damaged and hostile input."""
 
 import json
+import sys
 
 import pytest
 
@@ -53,7 +54,7 @@ def test_a_short_seeded_fuzzing_run(target, runs, build_for, tmp_path):
 def test_doping_finishes_a_block_after_any_picked_packets(code, build_for):
     program = build_for("sanitized").program("programs/hostile")
     attacks = bench_hostile.attacks(program)
-    outcomes = {name: bench_hostile.attack(program, name, code, 700) for name in attacks}
+    outcomes = {name: bench_hostile.attack(program, name, code, 700, 9) for name in attacks}
     assert outcomes["honest"].status == "ok"
     assert outcomes["forged"].status == "corrupt"
     assert outcomes["few-repeated"].dopings > 600
@@ -62,6 +63,16 @@ def test_doping_finishes_a_block_after_any_picked_packets(code, build_for):
 def test_dense_rows_are_refused_with_a_reason(build_for):
     program = build_for("host").program("programs/hostile")
     assert bench_hostile.attack(program, "dense", "guarded", 65535).status == "too-dense"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+@pytest.mark.parametrize("name", ["few-repeated", "half-repeated"])
+def test_rows_that_add_nothing_cannot_keep_a_decoder_busy(name, build_for):
+    """Not a benchmark: the cap is twenty times the need, and an unbounded solver exceeds it."""
+    program = build_for("host").program("programs/hostile")
+    capped = 'ulimit -t 12 && ulimit -v 262144 && exec "$@"'
+    outcome = json.loads(run("sh", "-c", capped, "sh", program, name, "2", "65535", "16", "255"))
+    assert 0 < outcome["dopings"] < 65535
 
 
 def test_a_huge_block_is_refused_with_a_reason(build_for):

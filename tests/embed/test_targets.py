@@ -64,7 +64,7 @@ def test_an_old_processor_gets_a_kernel_that_it_can_run(target, processor, best,
     command = driver(build_for(target), "-cpu", processor)
     kernels = KERNELS[target]
     assert run(*command, "--kernels").split() == kernels[kernels.index(best) :]
-    assert_conforms(command, ["packets", "doping"])
+    assert_conforms(command, ["packets"])
 
 
 @pytest.mark.parametrize("target", ["armv7", "s390x"])

@@ -58,13 +58,14 @@ static void finish(void)
 {
     static uint16_t wanted[K];
     uint8_t request[FC_PACKET_OVERHEAD + 3 + K / 8];
-    size_t count, size;
+    size_t count, size = 0;
     fc_status status = fc_decoder_flush(decoder, wanted, K, &count);
+    if (status == FC_OK && count)
+        status = fc_request_write(&block, wanted, count, request, sizeof request, &size);
     if (fc_decoder_data(decoder)) {
         put_text("complete");
         put_bytes(fc_decoder_data(decoder), block.length);
-    } else if (status == FC_OK &&
-               !(status = fc_request_write(&block, wanted, count, request, sizeof request, &size))) {
+    } else if (status == FC_OK) {
         put_text("request");
         put_bytes(request, size);
     } else {

@@ -56,17 +56,22 @@ uint32_t stack_peak(void)
 
 uint32_t ram_size(void) { return (uintptr_t)bss_end - (uintptr_t)stack_start; }
 
+static uintptr_t open_console(uintptr_t mode)
+{
+    static const char name[] = ":tt";
+    return ask_host(SYS_OPEN, (uintptr_t)name, mode, sizeof name - 1);
+}
+
 void reset(void)
 {
-    static const char console[] = ":tt";
     uint32_t *in_use;
     __asm__ volatile("mov %0, sp" : "=r"(in_use));
     for (volatile uint32_t *word = stack_start; word < in_use; word++)
         *word = PAINT;
     memcpy(data_start, data_image, (uintptr_t)data_end - (uintptr_t)data_start);
     memset(bss_start, 0, (uintptr_t)bss_end - (uintptr_t)bss_start);
-    handles[STDIN_FILENO] = ask_host(SYS_OPEN, (uintptr_t)console, OPEN_TO_READ, sizeof console - 1);
-    handles[STDOUT_FILENO] = ask_host(SYS_OPEN, (uintptr_t)console, OPEN_TO_WRITE, sizeof console - 1);
+    handles[STDIN_FILENO] = open_console(OPEN_TO_READ);
+    handles[STDOUT_FILENO] = open_console(OPEN_TO_WRITE);
     _exit(main(0, NULL));
 }
 

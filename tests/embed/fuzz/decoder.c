@@ -56,8 +56,8 @@ static void model_accept(const fc_packet *packet)
     uint16_t symbols[MOST_K] = {(uint16_t)packet->index};
     const int coded = packet->kind == FC_KIND_CODED;
     const size_t count = coded ? fc_block_row(&source.block, packet->index, symbols, marks) : 1;
-    const uint8_t *right =
-        PAYLOAD_AT + (coded ? sender_coded(&source, packet->index) : sender_doped(&source, *symbols));
+    const uint8_t *right = PAYLOAD_AT + (coded ? sender_coded(&source, packet->index)
+                                               : sender_doped(&source, *symbols));
     uint64_t row[WORDS] = {0};
     uint32_t first;
     model.tainted |= memcmp(right, packet->payload, packet->payload_size) != 0;
@@ -150,7 +150,7 @@ static void feed_picked(input *in)
     }
 }
 
-/* Two rows in turn, whose indices have the same low bits, so that neither looks like a duplicate. */
+/* Two rows in turn, whose indices have the same low bits, so neither looks like a duplicate. */
 static void feed_repeats(input *in)
 {
     for (uint32_t left = take(in, 1); left; left--)
@@ -305,7 +305,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     r = receiver_open(&source.block, &options, take(&in, 1));
     decoder = r.decoder;
     memset(&model, 0, sizeof model);
-    for (packets = solves = next_index = 0; in.left && packets < MOST_PACKETS && solves < MOST_SOLVES;)
+    packets = solves = next_index = 0;
+    while (in.left && packets < MOST_PACKETS && solves < MOST_SOLVES)
         step(&in);
     for (uint32_t rounds = 0; !fc_decoder_data(decoder); rounds++) {
         CHECK(rounds <= 2 * source.k + 1); /* one at a time, and all again after FC_ERROR_CORRUPT */

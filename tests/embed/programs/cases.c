@@ -37,8 +37,8 @@ static void reused_workspace(void)
     free(workspace);
 }
 
-/* Source, workspaces and packets all lie `offset` bytes off, and the stride is odd. The packets must
- * be those that `s` makes one by one, from aligned memory and with the portable kernel. */
+/* Source, workspaces and packets all lie `offset` bytes off, and the stride is odd. The packets
+ * must be those that `s` makes one by one, from aligned memory and with the portable kernel. */
 static void round_trip_at(sender *s, size_t offset)
 {
     const size_t stride = s->packet_size | 1, sent = s->k + s->k / 10;
@@ -114,7 +114,8 @@ static void lean_options(void)
         size_t size;
         options.max_dense = 128;
         options.stripe = 64;
-        CHECK(fc_decoder_size(&s.block, &options, &size) == FC_OK && size <= s.block.length / 10 * 13);
+        CHECK(fc_decoder_size(&s.block, &options, &size) == FC_OK);
+        CHECK(size <= s.block.length / 10 * 13);
         r = receiver_open(&s.block, &options, 0);
         feed_most(r.decoder, &s, 1120);
         CHECK(finish_by_doping(r.decoder, &s) == 1);
@@ -178,7 +179,8 @@ static void mistakes(void)
 /* Programs store and compare these numbers, so they can never change. */
 static void constants(void)
 {
-#define STATUS(constant, value, name) CHECK(constant == value && !strcmp(fc_status_name(constant), name))
+#define STATUS(constant, value, name) \
+    CHECK(constant == value && !strcmp(fc_status_name(constant), name))
     STATUS(FC_DUPLICATE, 2, "duplicate");
     STATUS(FC_COMPLETE, 1, "complete");
     STATUS(FC_OK, 0, "ok");

@@ -73,8 +73,8 @@ static void row(void)
 static void put_header(const fc_packet *p)
 {
     const fc_block *b = &p->block;
-    const uint32_t fields[] = {p->kind,  b->live, b->code,         b->permanent, b->stream,  b->number,
-                               p->index, b->seed, p->payload_size, b->length,    b->checksum};
+    const uint32_t fields[] = {p->kind,  b->live, b->code, b->permanent, b->stream, b->number,
+                               p->index, b->seed, p->payload_size, b->length, b->checksum};
     for (size_t n = 0; n < sizeof fields / sizeof *fields; n++)
         put_number(fields[n]);
 }

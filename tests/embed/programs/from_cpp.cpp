@@ -8,7 +8,8 @@
 int main()
 {
     const std::string text = "a block of one symbol";
-    std::vector<unsigned char> packet(100 + FC_PACKET_OVERHEAD), sending(1 << 16), receiving(1 << 16);
+    std::vector<unsigned char> packet(100 + FC_PACKET_OVERHEAD);
+    std::vector<unsigned char> sending(1 << 16), receiving(1 << 16);
     fc_block block;
     fc_encoder *encoder;
     fc_decoder *decoder;

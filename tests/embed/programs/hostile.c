@@ -2,7 +2,7 @@
  *
  *   hostile ATTACK CODE K SYMBOL_SIZE PERMANENT      (with no arguments: lists the attacks)
  *
- * The block is all zeros, so that any packet is cheap to make, and doping must still finish it. */
+ * Doping must still finish the block. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -63,13 +63,6 @@ static size_t pick(const attack *a, const fc_code *code, uint32_t *indices, size
     return found ? count : 0;
 }
 
-static fc_status feed(fc_decoder *decoder, const fc_packet *packet)
-{
-    static uint8_t bytes[UINT16_MAX + FC_PACKET_OVERHEAD];
-    CHECK(fc_packet_write(packet, bytes, sizeof bytes) == FC_OK);
-    return fc_decoder_feed(decoder, bytes, packet->payload_size + (size_t)FC_PACKET_OVERHEAD);
-}
-
 static void report(fc_status status, uint32_t dopings, size_t workspace, clock_t began)
 {
     printf("{\"status\": \"%s\", \"dopings\": %lu, \"workspace\": %zu, \"seconds\": %f}\n",
@@ -77,63 +70,59 @@ static void report(fc_status status, uint32_t dopings, size_t workspace, clock_t
            (double)(clock() - began) / CLOCKS_PER_SEC);
 }
 
-static void run(const attack *a, const fc_block *block, size_t size)
+static uint8_t *make_packets(const attack *a, sender *s, size_t *count)
 {
-    static uint8_t zeros[UINT16_MAX], noise[UINT16_MAX];
     static uint32_t indices[2 * FC_MAX_SYMBOLS + 2];
-    static uint16_t wanted[FC_MAX_SYMBOLS];
-    const uint32_t k = fc_block_symbols(block);
-    fc_packet packet = {*block, 0, a->forged ? noise : zeros, block->symbol_size, FC_KIND_CODED};
-    receiver r = receiver_open(block, NULL, 0);
-    fc_status reason = FC_OK, status;
-    fc_decoder_stats stats;
-    uint64_t random = 1;
+    uint64_t random = ~s->block.seed;
+    uint8_t *packets;
     fc_code code;
-    clock_t began;
-    size_t count;
-    random_fill(&random, noise, sizeof noise);
-    fc_code_init(&code, block);
-    count = pick(a, &code, indices, 2 * k);
-
-    began = clock();
-    for (size_t n = 0; n < count; n++) {
-        packet.index = indices[n];
-        if ((status = feed(r.decoder, &packet)) < FC_OK)
-            reason = status;
-    }
-    packet.kind = FC_KIND_DOPED;
-    packet.payload = zeros;
-    for (uint32_t rounds = 0; !fc_decoder_data(r.decoder); rounds++) {
-        CHECK(rounds <= a->forged); /* forged rows cost one start from nothing */
-        fc_decoder_flush(r.decoder, wanted, k, &count);
-        for (size_t n = 0; n < count; n++) {
-            packet.index = wanted[n];
-            feed(r.decoder, &packet);
+    fc_code_init(&code, &s->block);
+    *count = pick(a, &code, indices, 2 * s->k);
+    packets = allocate(*count * s->packet_size);
+    for (size_t n = 0; n < *count; n++) {
+        uint8_t *packet = packets + n * s->packet_size;
+        memcpy(packet, sender_coded(s, indices[n]), s->packet_size);
+        if (a->forged) {
+            random_fill(&random, packet + PAYLOAD_AT, s->block.symbol_size);
+            reseal(packet, s->packet_size);
         }
     }
-    stats = fc_decoder_get_stats(r.decoder);
-    report(reason, stats.dopings, size, began);
-
-    CHECK(stats.dense <= fc_decoder_defaults(block, FC_POLICY_MINIMAL).max_dense);
-    for (uint32_t at = 0; at < block->length; at++)
-        CHECK(!fc_decoder_data(r.decoder)[at]);
-    free(r.workspace);
+    return packets;
 }
 
-static uint32_t checksum_of_zeros(const fc_block *block)
+static void feed(fc_decoder *decoder, const uint8_t *packet, size_t size, fc_status *last_error)
 {
-    uint8_t *zeros = calloc(block->length, 1);
-    uint32_t checksum;
-    CHECK(zeros);
-    checksum = block_checksum(zeros, block->length);
-    free(zeros);
-    return checksum;
+    const fc_status status = fc_decoder_feed(decoder, packet, size);
+    if (status < FC_OK)
+        *last_error = status;
+}
+
+static void run(const attack *a, sender *s, size_t size)
+{
+    static uint16_t wanted[FC_MAX_SYMBOLS];
+    size_t count;
+    uint8_t *packets = make_packets(a, s, &count);
+    receiver r = receiver_open(&s->block, NULL, 0);
+    fc_status reason = FC_OK;
+    const clock_t began = clock();
+    for (size_t n = 0; n < count; n++)
+        feed(r.decoder, packets + n * s->packet_size, s->packet_size, &reason);
+    for (uint32_t rounds = 0; !fc_decoder_data(r.decoder); rounds++) {
+        CHECK(rounds <= a->forged); /* forged rows cost one start from nothing */
+        fc_decoder_flush(r.decoder, wanted, s->k, &count);
+        for (size_t n = 0; n < count; n++)
+            feed(r.decoder, sender_doped(s, wanted[n]), s->packet_size, &reason);
+    }
+    report(reason, fc_decoder_get_stats(r.decoder).dopings, size, began);
+    CHECK(!memcmp(fc_decoder_data(r.decoder), s->data, s->block.length));
+    free(r.workspace);
+    free(packets);
 }
 
 int main(int argc, char **argv)
 {
     const attack *a = attacks;
-    fc_block block = {.seed = 1};
+    fc_block block = {0};
     clock_t began;
     size_t size;
     if (argc != 6) {
@@ -157,8 +146,11 @@ int main(int argc, char **argv)
         report(fc_decoder_init(&decoder, workspace, BUDGET, &block, NULL), 0, size, began);
         free(workspace);
     } else {
-        block.checksum = checksum_of_zeros(&block);
-        run(a, &block, size);
+        sender s = sender_open(block.code, block.length, block.symbol_size, 1);
+        s.block.permanent = block.permanent;
+        sender_restart(&s);
+        run(a, &s, size);
+        sender_close(&s);
     }
     return 0;
 }

@@ -3,4 +3,4 @@
 
 __attribute__((weak)) int main(void) { return 0; }
 
-int LLVMFuzzerTestOneInput(const char *bytes, size_t size) { return memchr(bytes, 0, size) != NULL; }
+int LLVMFuzzerTestOneInput(const char *bytes, size_t size) { return !memchr(bytes, 0, size); }

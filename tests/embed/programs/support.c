@@ -99,10 +99,11 @@ void sender_close(sender *s)
 receiver receiver_open(const fc_block *block, const fc_decoder_options *options, size_t offset)
 {
     receiver r;
+    uint8_t *start;
     size_t size;
     CHECK(fc_decoder_size(block, options, &size) == FC_OK);
-    r.workspace = allocate(offset + size);
-    CHECK(fc_decoder_init(&r.decoder, (uint8_t *)r.workspace + offset, size, block, options) == FC_OK);
+    r.workspace = start = allocate(offset + size);
+    CHECK(fc_decoder_init(&r.decoder, start + offset, size, block, options) == FC_OK);
     return r;
 }
 
