@@ -189,8 +189,7 @@ def _service_options(args: Namespace) -> dict[str, Any]:
 
 
 def _describe(figures: running.Figures) -> str:
-    rate = figures["bytes_out"] * 8e-6 / max(figures["seconds"], 0.001)
-    text = f"sent {running.amount(figures['bytes_out'])} at {rate:.1f} Mbit/s"
+    text = f"sent {running.amount(figures['bytes_out'])} in {figures['seconds']:.1f} s"
     if repair := figures["repair"]:
         text += f", {repair['requests']} repair requests, {repair['answers']} symbols doped"
     for name in ("dropped", "unsent"):

@@ -68,6 +68,8 @@ class FileFeed:
         return self._end_due
 
     def stop(self) -> None:
+        if self._sending:
+            self._queue.clear()  # at a low rate, it would take seconds to leave
         self._sending = False
 
     def close(self) -> None:

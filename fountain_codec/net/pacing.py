@@ -83,5 +83,9 @@ class Pacer:
         self._allowance.spend(-size - self._growth * len(packets))
         self.backlog += size
 
+    def clear(self) -> None:
+        self._queue.clear()
+        self.backlog = 0
+
     def due(self) -> float:
         return self._allowance.ready_at() if self._queue else NEVER
