@@ -26,6 +26,7 @@ SCENARIOS = {
     "one way": "--loss 10% --bitrate 4M --no-repair --residual 0.1%",
     "satellite": "--loss 2% --burst 4 --bitrate 3M --round-trip 600ms --residual 0.1%",
     "fades": "--loss 5% --burst 100 --bitrate 20M --latency 5s --receivers 100 --code guarded",
+    "packed": "--loss 5% --burst 20 --bitrate 4M --latency 2s --receivers 20 --code guarded",
 }
 RUNS = 24  # independent ones, whose spread gives the sampling error
 
@@ -62,7 +63,7 @@ def check(name: str, wish: str, datagrams: int, pool: ProcessPoolExecutor) -> bo
     plan = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     seconds = time.monotonic() - start
     # A stream's last block is short, so each run must hold many full ones.
-    each = max(datagrams // RUNS, 8 * plan["k"])
+    each = max(datagrams // RUNS, 30 * plan["k"])
     runs = list(pool.map(partial(run_plan, wish, plan, each), range(RUNS)))
     asked = build_parser("plan").parse_args(["plan", *wish.split()]).residual
     residual = mean_of([run.residual_loss for run in runs]).value

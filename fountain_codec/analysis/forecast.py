@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..stream import StreamEncoder
-from ..stream.decoder import SILENCE
+from ..stream.decoder import POLL_INTERVAL, SILENCE
 from ..stream.encoder import HEARTBEAT_INTERVAL, MIN_PARITY
 from ..wire import framing
 from ..wire.limits import PACKET_OVERHEAD
@@ -16,6 +16,7 @@ from .shortfall import loss_counts, shortfall, stay_lost
 
 REORDER = 0.01  # StreamDecoder's wait between the end of a block and its request
 JITTER = 0.005  # kept free at the end of every deadline
+PACING = 1.5  # the rate at which packed blocks are sent, over the mean broadcast rate
 MOST_ATTEMPTS = 24  # that are counted on, however many fit
 
 _ROOM = StreamEncoder().max_datagram
@@ -43,11 +44,16 @@ class Link:
         """Seconds from one datagram to the next."""
         return 8 * self.datagram_size / self.bitrate
 
+    @property
+    def timeout(self) -> float:
+        """How long RepairClient waits for an answer."""
+        return 1.25 * (self.round_trip or 0) + 0.01
+
     @cached_property
     def attempt_times(self) -> model.Floats:
         """When RepairClient sends each request, at the latest, counted from its first."""
         assert self.round_trip is not None
-        timeout = 1.25 * self.round_trip + 0.01
+        timeout = self.timeout
         # A partial answer puts the next attempt off, and a long silence doubles the wait.
         backed_off = np.minimum(timeout * 2.0 ** np.arange(-3, MOST_ATTEMPTS - 4), max(timeout, 1))
         waits = np.maximum(backed_off, max(timeout, self.round_trip + timeout / 2))
@@ -147,6 +153,27 @@ class Layout:
         requests = (self.link.attempt_times < self.spare_time).sum()
         return float(1 - (1 - arrives**2) ** requests) / arrives
 
+    def asked_early(self, overhead: float) -> float:
+        """The mean symbols of a packed block that are asked for while it is still being sent.
+
+        A burst that lasts for SILENCE makes the receiver ask the service, which calls a block over
+        as soon as it is closed. The receiver then asks for all that it lacks.
+        """
+        link, stay = self.link, stay_lost(self.link.loss, self.link.burst)
+        if self.systematic or link.round_trip is None:
+            return 0
+        sent, period = self.k + self.parity(overhead), self.k / self.symbol_rate
+        pace = PACING * sent / period
+        # A burst may start inside the block, which on average leaves part of it to come.
+        bursts = self.k * link.loss * (1 - stay)
+        inside = bursts * stay ** ((SILENCE + link.round_trip) * pace) / 2
+        # Or it takes the heartbeats before the block, and lasts until the next poll is answered.
+        pause = min(period * (1 - 1 / PACING), SILENCE)
+        silent = link.loss * stay ** (pause / HEARTBEAT_INTERVAL + (SILENCE - pause) * pace)
+        between_polls = max(link.timeout, POLL_INTERVAL) * pace
+        lasts = min(1, (1 - stay**between_polls) / (1 - stay) / between_polls)
+        return float(self.k * (inside + silent * lasts))
+
     def _slack(self) -> model.Floats:
         """For each attempt, how long before the deadline its answer comes."""
         if self.link.round_trip is None:
@@ -177,7 +204,8 @@ class Forecast:
     @property
     def repair_load(self) -> float:
         """Doped packets sent to one receiver, for each source symbol."""
-        return self.dopings * self.layout.answers_for_doping / self.layout.k
+        wanted = self.dopings + self.layout.asked_early(self.overhead)
+        return wanted * self.layout.answers_for_doping / self.layout.k
 
     @property
     def broadcast_overhead(self) -> float:

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 from ..analysis import planner
-from ..analysis.forecast import Forecast, Link
+from ..analysis.forecast import PACING, Forecast, Link
 from ..net.pacing import CEILING
 from ..net.sender import MIN_RATE
 from ..wire.framing import MAX_DATAGRAM
@@ -16,7 +16,6 @@ from .exits import DONE, UsageError
 
 _ROUND_TRIP = 0.04
 _LEAST_RESIDUAL = 1e-8  # below this the codes may part from the model
-_PACING = 1.5  # times the broadcast rate
 _REPAIR_WINDOW = 5  # seconds that `send` keeps blocks for, unless told
 
 
@@ -116,7 +115,7 @@ def _describe(plan: Forecast) -> dict[str, Any]:
     layout, link = plan.layout, plan.layout.link
     repair = layout.attempts > 0
     policy = "minimal" if repair else "none"
-    pace = 1000 * math.ceil(max(_PACING * plan.broadcast_bitrate, MIN_RATE) / 1000)
+    pace = 1000 * math.ceil(max(PACING * plan.broadcast_bitrate, MIN_RATE) / 1000)
     # Unless paced, packed codes send each block at once, and a pipe is read no faster than CEILING.
     rate = None if layout.systematic and pace <= CEILING else pace
     address = "udp://239.1.1.1:5000" if link.receivers > 1 else "udp://RECEIVER:5000"

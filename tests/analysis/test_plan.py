@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from fountain_codec.analysis.cell import run_cell
 from fountain_codec.analysis.estimate import mean_of
-from fountain_codec.analysis.forecast import Layout, Link, forecast
+from fountain_codec.analysis.forecast import PACING, Layout, Link, forecast
 from fountain_codec.analysis.shortfall import loss_counts
 from fountain_codec.analysis.trials import Runner, Setup
 from fountain_codec.cli.main import build_parser, main
@@ -73,8 +74,26 @@ def test_the_printed_commands_keep_the_promise(plan, wish, residual):
     assert load.value == pytest.approx(found["repair_load"], abs=allowed)
 
 
+def test_the_forecast_counts_blocks_that_are_asked_for_while_being_sent():
+    link = {"loss": 0.05, "burst": 10, "bitrate": 5e5, "round_trip": 0.04}
+    layout = Layout(Link(latency=5, **link), "guarded", 80)
+    found = forecast(layout, 0.8)
+    result = run_cell(
+        code="guarded",
+        k=80,
+        block_time=layout.block_time,
+        overhead=0.8,
+        pacing=PACING * found.broadcast_bitrate,
+        latency=layout.receiver_latency,
+        duration=600,
+        **link,
+    )
+    assert result.repair_load > 5 * found.dopings / 80
+    assert result.repair_load == pytest.approx(found.repair_load, rel=0.5)
+
+
 def test_the_commands_hold_the_recommended_settings(plan):
-    found = plan("--loss 5% --burst 300 --bitrate 30M --latency 12s --receivers 500")
+    found = plan("--loss 5% --burst 30 --bitrate 300k --latency 12s --code guarded")
     send, recv = (
         build_parser(name).parse_args(found[name].split()[1:]) for name in ("send", "recv")
     )
