@@ -44,7 +44,8 @@ uint32_t fc_code_usual_permanent(uint32_t id, uint32_t k)
 void fc_code_init(fc_code *code, const fc_block *block)
 {
     const uint32_t k = fc_block_symbols(block);
-    const uint32_t p = block->code == FC_CODE_SYSTEMATIC || is_small(block->code, k) ? 0 : block->permanent;
+    const uint32_t p =
+        block->code == FC_CODE_SYSTEMATIC || is_small(block->code, k) ? 0 : block->permanent;
     const uint32_t n = k - p;
     *code = (fc_code){.id = block->code, .k = k, .p = p, .seed = block->seed};
     if (is_small(code->id, k)) {
@@ -163,8 +164,7 @@ uint32_t fc_row_list(const fc_row *row, const fc_code *code, uint16_t *list, uin
     uint32_t count = row->degree;
     choose(&state, count, n, 0, list, marks);
     if (p) {
-        const uint32_t extra =
-            code->id == FC_CODE_GUARDED ? 1 : 1 + fc_random_below(&state, p);
+        const uint32_t extra = code->id == FC_CODE_GUARDED ? 1 : 1 + fc_random_below(&state, p);
         choose(&state, extra, p, n, list + count, marks);
         count += extra;
     }

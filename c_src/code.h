@@ -45,7 +45,8 @@ uint64_t fc_row_lines(const fc_code *code, uint32_t index, uint32_t word);
 /* Whether those lines, taken together, hold a symbol. */
 int fc_row_lines_hold(const fc_code *code, uint32_t index, uint32_t symbol);
 
-/* The symbols on each line of the grid. Line n is symbols[starts[n]] to symbols[starts[n + 1] - 1]. */
+/* The symbols on each line of the grid. Line n is symbols[starts[n]] to symbols[starts[n + 1] - 1].
+ */
 typedef struct fc_grid {
     uint32_t *starts;
     uint16_t *symbols;

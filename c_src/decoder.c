@@ -30,7 +30,8 @@ fc_decoder_options fc_decoder_defaults(const fc_block *block, uint32_t policy)
     options.max_dense = fc_min(options.max_dense, FC_MAX_DENSE);
     if (policy != FC_POLICY_MINIMAL)
         options.spare = k / 4 + 4; /* these ask for less, the more packets they can peel */
-    options.stripe = block->symbol_size < 256 ? 32 : 256;
+    /* 256 is a little faster than 192, but would take a large block above 1.3 times its size. */
+    options.stripe = block->symbol_size < 256 ? 32 : k < 512 ? 256 : 192;
     return options;
 }
 
@@ -124,7 +125,8 @@ static int looks_coded(const fc_decoder *d, const uint8_t *in, size_t size)
 {
     return size == (size_t)d->block.symbol_size + FC_PACKET_OVERHEAD &&
            !memcmp(in, d->header, FC_INDEX_OFFSET) &&
-           !memcmp(in + FC_SEED_OFFSET, d->header + FC_SEED_OFFSET, FC_HEADER_SIZE - FC_SEED_OFFSET);
+           !memcmp(in + FC_SEED_OFFSET, d->header + FC_SEED_OFFSET,
+                   FC_HEADER_SIZE - FC_SEED_OFFSET);
 }
 
 /* For any other packet: FC_OK if it is a valid source symbol of this block. */
@@ -219,7 +221,10 @@ fc_status fc_decoder_flush(fc_decoder *d, uint16_t *symbols, size_t capacity, si
     return *count <= capacity ? FC_OK : FC_ERROR_SPACE;
 }
 
-const uint8_t *fc_decoder_data(const fc_decoder *d) { return d->complete ? d->payloads.slots : NULL; }
+const uint8_t *fc_decoder_data(const fc_decoder *d)
+{
+    return d->complete ? d->payloads.slots : NULL;
+}
 
 void fc_decoder_salvage(fc_decoder *d, void *out, uint8_t *known)
 {

@@ -45,7 +45,8 @@ static void add_rows(const fc_solver *s, uint64_t *sum, const uint64_t *rows, ui
 {
     const size_t size = words * sizeof *sum;
     if (mask)
-        s->kernel->xor_mask((uint8_t *)sum, (uint8_t *)sum, (const uint8_t *)rows, size, size, mask);
+        s->kernel->xor_mask((uint8_t *)sum, (uint8_t *)sum, (const uint8_t *)rows, size, size,
+                            mask);
 }
 
 static uint32_t first_bit(const uint64_t *set, uint32_t words)
@@ -94,7 +95,8 @@ static FC_INLINE void clear_column(const fc_solver *s, const uint64_t *restrict 
 {
     /* A reduced row starts at its pivot, so only the rows above can have this position. */
     for (uint32_t word = 0; word <= position / 64; word++) {
-        uint64_t above = s->pivots[word] & (word < position / 64 ? UINT64_MAX : fc_bit(position) - 1);
+        uint64_t above =
+            s->pivots[word] & (word < position / 64 ? UINT64_MAX : fc_bit(position) - 1);
         for (; above; above &= above - 1) {
             uint64_t *row = s->matrix + (size_t)(64 * word + fc_lowest_bit(above)) * 2 * words;
             const uint64_t has = 0 - (uint64_t)fc_test(row, position);
@@ -102,7 +104,8 @@ static FC_INLINE void clear_column(const fc_solver *s, const uint64_t *restrict 
                 add_rows(s, row, work, 2 * words, has & 1);
                 continue;
             }
-            for (uint32_t n = 0; n < 2 * words; n++) /* no branch: it would go either way by chance */
+            for (uint32_t n = 0; n < 2 * words;
+                 n++) /* no branch: it would go either way by chance */
                 row[n] ^= work[n] & has;
         }
     }
@@ -135,7 +138,8 @@ static int eliminate(fc_solver *s, uint32_t id)
 /* The state of a row's only symbol, or FC_OPEN if it has several. */
 static uint8_t lone_state(const fc_solver *s, const fc_held_row *row)
 {
-    return row->count == 1 && row->shape != FC_SHAPE_HEAVY ? s->states[fc_list(s, row)[0]] : FC_OPEN;
+    return row->count == 1 && row->shape != FC_SHAPE_HEAVY ? s->states[fc_list(s, row)[0]]
+                                                           : FC_OPEN;
 }
 
 static int give(fc_solver *s, uint32_t id)
@@ -238,7 +242,8 @@ void fc_dense_known(const fc_solver *s, uint8_t *known)
         }
         return;
     }
-    /* The dense rows have unknown constants, so only what peeling gives from known symbols counts. */
+    /* The dense rows have unknown constants, so only what peeling gives from known symbols counts.
+     */
     for (uint32_t symbol = 0; symbol < k; symbol++)
         known[symbol] = s->states[symbol] == FC_GIVEN;
     for (uint32_t n = 0; n < s->peeled; n++) {

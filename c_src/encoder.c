@@ -1,7 +1,7 @@
 /* The encoder.
  *
- * A CRC is linear, so a packet's CRC-32C is the XOR of a part for its header and one for each of its
- * source symbols. Those are found in the pass that takes the block's checksum, and payloads are
+ * A CRC is linear, so a packet's CRC-32C is the XOR of a part for its header and one for each of
+ * its source symbols. Those are found in the pass that takes the block's checksum, and payloads are
  * never read back. */
 #include <string.h>
 
@@ -144,10 +144,11 @@ static void sum_grid(fc_encoder *e)
     const uint32_t *starts = e->grid.starts;
     fc_grid_fill(&e->grid, &e->code, e->whole);
     for (uint32_t line = 0; line < e->code.lines; line++) {
-        const int has_padded = e->whole < e->code.k && (line == e->whole % e->code.side ||
-                                                        line == fc_grid_second_line(&e->code, e->whole));
-        e->kernel->xor_list(e->lines + line * size, has_padded ? e->padded : NULL, e->data, size, size,
-                            e->grid.symbols + starts[line], starts[line + 1] - starts[line]);
+        const int has_padded =
+            e->whole < e->code.k &&
+            (line == e->whole % e->code.side || line == fc_grid_second_line(&e->code, e->whole));
+        e->kernel->xor_list(e->lines + line * size, has_padded ? e->padded : NULL, e->data, size,
+                            size, e->grid.symbols + starts[line], starts[line + 1] - starts[line]);
     }
     e->has_lines = 1;
 }
@@ -158,7 +159,8 @@ static void add_lines(fc_encoder *e, uint32_t index, uint8_t *payload)
     if (e->code.side && !e->has_lines)
         sum_grid(e);
     for (uint32_t word = 0; word < fc_words(e->code.lines); word++) {
-        const uint8_t *lines = e->code.side ? e->lines + 64 * word * size : source_symbol(e, 64 * word);
+        const uint8_t *lines =
+            e->code.side ? e->lines + 64 * word * size : source_symbol(e, 64 * word);
         uint64_t mask = fc_row_lines(&e->code, index, word);
         if (!e->code.side && word == e->whole / 64 && mask & fc_bit(e->whole)) {
             mask ^= fc_bit(e->whole);

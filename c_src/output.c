@@ -63,6 +63,7 @@ void fc_output_stripe(const fc_output *o, const fc_stripe *w, size_t at)
 uint32_t fc_output_checksum(const fc_output *o)
 {
     const uint32_t rest = o->folded ? o->length % o->symbol_size : o->length;
-    const uint32_t crc = o->folded ? o->kernel->crc32(0, o->folded, o->symbol_size, NULL) : UINT32_MAX;
+    const uint32_t crc =
+        o->folded ? o->kernel->crc32(0, o->folded, o->symbol_size, NULL) : UINT32_MAX;
     return ~o->kernel->crc32(crc, o->block + o->length - rest, rest, NULL);
 }

@@ -148,7 +148,8 @@ static void extend_plan(fc_solver *s, uint32_t id)
         return;
     }
     /* This plan cannot do without dopings, but one made from more rows might. Plans get rarer, and
-     * the sooner the more they can cost, so that rows picked to defeat them cannot take much time. */
+     * the sooner the more they can cost, so that rows picked to defeat them cannot take much time.
+     */
     s->stale++;
     if (s->stale >= s->backoff &&
         (s->stale >= fc_solver_missing(s) || s->held == s->options.capacity)) {
@@ -178,7 +179,8 @@ fc_status fc_solver_add(fc_solver *s, uint32_t slot, uint32_t index, int is_sour
         extend_plan(s, slot);
     } else {
         fc_peel_add(s, slot);
-        if (s->held >= k && (s->options.eager || s->peeled + s->inactive == k || s->held == capacity))
+        if (s->held >= k &&
+            (s->options.eager || s->peeled + s->inactive == k || s->held == capacity))
             plan(s);
     }
     /* A plan uses at most k rows, so a full store has one to give up for the next packet. */

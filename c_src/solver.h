@@ -14,7 +14,8 @@
 
 #define FC_WATCHES 3
 
-enum { /* a symbol's state, and what its link holds */
+/* A symbol's state, and what its link holds. */
+enum {
     FC_OPEN,     /* not reached by peeling: the first watch on it */
     FC_PEELED,   /* the row that gives it */
     FC_INACTIVE, /* outside the dense system, so only a doping can give it */
@@ -22,7 +23,8 @@ enum { /* a symbol's state, and what its link holds */
     FC_GIVEN     /* inactive, then received by itself: that row */
 };
 
-enum { /* a row's role */
+/* A row's role. */
+enum {
     FC_UNUSED,
     FC_WAITING, /* of no use so far */
     FC_PIVOT,   /* gives a peeled or given symbol, which is first in its list */
@@ -30,9 +32,10 @@ enum { /* a row's role */
 };
 
 typedef struct fc_held_row {
-    uint32_t index;            /* symbol index; for FC_SHAPE_SOURCE, the source symbol */
-    uint32_t start;            /* of its list in `lists` */
-    uint32_t next[FC_WATCHES]; /* watch n is on entry n of the list; this is the next on that symbol */
+    uint32_t index; /* symbol index; for FC_SHAPE_SOURCE, the source symbol */
+    uint32_t start; /* of its list in `lists` */
+    /* Watch n is on entry n of the list. This is the next watch on the same symbol. */
+    uint32_t next[FC_WATCHES];
     uint16_t count;
     uint16_t peelable; /* leading entries that are not permanently inactive */
     uint16_t cursor;   /* entries from here on have not been watched yet */
@@ -74,8 +77,8 @@ typedef struct fc_solver {
     uint32_t peeled, inactive, pair_count, ripple, uncovered;
 
     /* The dense system. But for `terms`, each array has an entry or a bit for each position. */
-    uint64_t *terms;    /* for each symbol, then each line of the grid: the positions it depends on */
-    uint64_t *matrix;   /* reduced row with this pivot, then the set of dense rows it is a sum of */
+    uint64_t *terms;  /* for each symbol, then each line of the grid: the positions it depends on */
+    uint64_t *matrix; /* reduced row with this pivot, then the set of dense rows it is a sum of */
     uint64_t *pivots;
     uint32_t *dense_rows;
     uint16_t *tracked_symbols;
@@ -167,7 +170,7 @@ typedef struct fc_payloads {
     size_t scratch_size;
 } fc_payloads;
 
-/* The scratch area for stripes of about `stripe` bytes: returns its rows, and their size in *each. */
+/* The scratch area for stripes of about `stripe` bytes: its rows, and their size in *each. */
 uint32_t fc_substitute_scratch(const fc_solver *s, uint32_t stripe, uint32_t symbol_size,
                                uint32_t *each);
 

@@ -4,11 +4,11 @@
  *   1. peel with the tracked symbols taken as zero,
  *   2. solve the dense system for them,
  *   3. correct each peeled symbol that depends on one,
- * and then copies the stripe out. That stripe of the slots is no longer needed by then, so the block
- * can take the place of the packets.
+ * and then copies the stripe out. That stripe of the slots is no longer needed by then, so the
+ * block can take the place of the packets.
  *
- * The scratch area has a row for each symbol, then for each line of the grid, then for each position
- * of the dense system. */
+ * The scratch area has a row for each symbol, then for each line of the grid, then for each
+ * position of the dense system. */
 #include <string.h>
 
 #include "output.h"
@@ -30,7 +30,7 @@ uint32_t fc_substitute_scratch(const fc_solver *s, uint32_t stripe, uint32_t sym
 {
     /* Room for a usual dense system. A larger one makes the stripes narrower, down to one byte. */
     *each = fc_min(stripe, (symbol_size + 31) & ~31u);
-    return scratch_rows(s, *each < 2 ? s->width : fc_min(s->width, 4 * fc_isqrt(s->code.k)));
+    return scratch_rows(s, *each < 2 ? s->width : fc_min(s->width, 3 * fc_isqrt(s->code.k) + 8));
 }
 
 static uint32_t count_set(const uint64_t *set, uint32_t words)
@@ -190,7 +190,8 @@ uint32_t fc_substitute_cost(const fc_solver *s)
         const fc_held_row *row = dense_row(s, position);
         if (!row)
             continue;
-        cost += early_count(&plan, row) + count_set(fc_matrix_row(s, position) + s->words, s->words);
+        cost +=
+            early_count(&plan, row) + count_set(fc_matrix_row(s, position) + s->words, s->words);
         for (uint32_t word = 0; word < line_words(s, row); word++)
             cost += fc_count_bits(fc_row_lines(&s->code, row->index, word));
     }

@@ -54,7 +54,13 @@ typedef enum fc_status {
     FC_ERROR_CORRUPT = -15    /* the solved block failed its checksum; the decoder starts over */
 } fc_status;
 
-enum { FC_CODE_SOLITON = 1, FC_CODE_GUARDED, FC_CODE_SYSTEMATIC, FC_CODE_RAPTOR_LT, FC_CODE_ROBUST };
+enum {
+    FC_CODE_SOLITON = 1,
+    FC_CODE_GUARDED,
+    FC_CODE_SYSTEMATIC,
+    FC_CODE_RAPTOR_LT,
+    FC_CODE_ROBUST
+};
 enum { FC_KIND_CODED = 1, FC_KIND_SOURCE, FC_KIND_DOPED, FC_KIND_REQUEST }; /* spec/packets.md */
 enum { FC_KIND_REFUSAL = 5, FC_KIND_HEARTBEAT, FC_KIND_END, FC_KIND_HELLO, FC_KIND_WELCOME };
 enum {
@@ -121,10 +127,10 @@ typedef struct fc_encoder fc_encoder;
 
 FC_API fc_status fc_encoder_size(const fc_block *block, size_t *size);
 
-/* Reads `data` and sets block->checksum. `data` is borrowed: it must stay unchanged while the encoder
- * is in use. */
-FC_API fc_status fc_encoder_init(fc_encoder **encoder, void *workspace, size_t size, fc_block *block,
-                                 const void *data);
+/* Reads `data` and sets block->checksum. `data` is borrowed: it must stay unchanged while the
+ * encoder is in use. */
+FC_API fc_status fc_encoder_init(fc_encoder **encoder, void *workspace, size_t size,
+                                 fc_block *block, const void *data);
 
 /* Writes the coded packets first, first + 1, ..., each of symbol_size + FC_PACKET_OVERHEAD bytes.
  * Packet n starts at out + n * stride. */
@@ -141,15 +147,15 @@ typedef struct fc_decoder fc_decoder;
 
 typedef struct fc_decoder_options {
     uint32_t policy;
-    uint32_t max_dense; /* most symbols solved by elimination, 0 to FC_MAX_DENSE */
-    uint32_t spare;     /* packets held beyond k, 1 to 65535 */
-    uint32_t stripe;    /* bytes of each symbol solved at a time, 1 to 65535: speed for RAM */
+    uint32_t max_dense;   /* most symbols solved by elimination, 0 to FC_MAX_DENSE */
+    uint32_t spare;       /* packets held beyond k, 1 to 65535 */
+    uint32_t stripe;      /* bytes of each symbol solved at a time, 1 to 65535: speed for RAM */
     uint32_t reserved[4]; /* zeros: start from fc_decoder_defaults */
 } fc_decoder_options;
 
 typedef struct fc_decoder_stats {
-    uint32_t accepted;    /* valid packets, doped symbols included, until the block was complete */
-    uint32_t dopings;     /* doped symbols among them */
+    uint32_t accepted; /* valid packets, doped symbols included, until the block was complete */
+    uint32_t dopings;  /* doped symbols among them */
     uint32_t duplicates;
     uint32_t rejected;
     uint32_t missing;     /* symbols still needed: exact after a flush, a lower bound before */
@@ -159,7 +165,7 @@ typedef struct fc_decoder_stats {
     uint32_t reserved[4];
 } fc_decoder_stats;
 
-/* The options that suit a block and a policy. Passing NULL below means those of FC_POLICY_MINIMAL. */
+/* The options that suit a block and a policy. NULL below means those of FC_POLICY_MINIMAL. */
 FC_API fc_decoder_options fc_decoder_defaults(const fc_block *block, uint32_t policy);
 
 /* The workspace holds the block too. `block` may come from an untrusted packet: compare *size with
@@ -170,8 +176,9 @@ FC_API fc_status fc_decoder_size(const fc_block *block, const fc_decoder_options
 FC_API fc_status fc_decoder_init(fc_decoder **decoder, void *workspace, size_t size,
                                  const fc_block *block, const fc_decoder_options *options);
 
-/* Checks and copies one coded, live source or doped packet. Returns FC_OK, FC_COMPLETE, FC_DUPLICATE
- * or an error. Once the block is complete, packets are still checked, and then ignored. */
+/* Checks and copies one coded, live source or doped packet. Returns FC_OK, FC_COMPLETE,
+ * FC_DUPLICATE or an error. Once the block is complete, packets are still checked, and then
+ * ignored. */
 FC_API fc_status fc_decoder_feed(fc_decoder *decoder, const void *bytes, size_t size);
 
 /* Delivery is over: lists, in ascending order, the source symbols to ask for. *count is set on

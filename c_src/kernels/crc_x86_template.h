@@ -130,7 +130,8 @@ FC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *p, size_t size,
         crc = fc_crc32_portable(0, rest, sizeof rest, NULL);
     }
     for (; symbols && done < symbols->count; done++)
-        symbols->crcs[done] = crc32c(0, p + done * symbols->symbol_size, symbols->symbol_size, NULL);
+        symbols->crcs[done] =
+            crc32c(0, p + done * symbols->symbol_size, symbols->symbol_size, NULL);
     return at < size ? fc_crc32_portable(crc, p + at, size - at, NULL) : crc;
 }
 
@@ -156,8 +157,8 @@ FC_TARGET static FC_INLINE void copy_fold_part(fc_stripe w, size_t count, uint8_
         FOLD_STORE(folded + n * sizeof(fold_t), sums[n]);
 }
 
-FC_TARGET static void copy_fold(const fc_stripe *stripe, size_t count, uint8_t *out, uint8_t *folded,
-                                const uint32_t factors[2])
+FC_TARGET static void copy_fold(const fc_stripe *stripe, size_t count, uint8_t *out,
+                                uint8_t *folded, const uint32_t factors[2])
 {
     const fold_t both = FOLD_FACTORS((long long)factors[0] << 1, (long long)factors[1] << 1);
     fc_stripe w = *stripe;

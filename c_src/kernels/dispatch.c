@@ -67,7 +67,10 @@ const fc_kernel *fc_kernel_at(size_t n)
     return n < count ? list[n] : NULL;
 }
 
-void fc_kernel_force(const fc_kernel *kernel) { __atomic_store_n(&chosen, kernel, __ATOMIC_RELAXED); }
+void fc_kernel_force(const fc_kernel *kernel)
+{
+    __atomic_store_n(&chosen, kernel, __ATOMIC_RELAXED);
+}
 
 const fc_kernel *fc_kernel_get(void)
 {

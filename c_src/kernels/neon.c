@@ -23,7 +23,8 @@ typedef uint8x16_t vector_t;
 #define NARROW_MASK fc_xor_mask_portable
 #include "xor_template.h"
 
-const fc_kernel fc_kernel_neon = {"neon", XOR_LIST, XOR_MASK, XOR_STEPS, fc_crc32c_portable, fc_crc32_portable, NULL};
+const fc_kernel fc_kernel_neon = {
+    "neon", XOR_LIST, XOR_MASK, XOR_STEPS, fc_crc32c_portable, fc_crc32_portable, NULL};
 #endif
 
 #ifdef FC_ARM_CRC
@@ -64,5 +65,6 @@ CRC_TARGET static uint32_t crc32(uint32_t crc, const uint8_t *bytes, size_t size
     return update(0, crc, bytes, size);
 }
 
-const fc_kernel fc_kernel_neon_crc = {"neon-crc", XOR_LIST, XOR_MASK, XOR_STEPS, crc32c, crc32, NULL};
+const fc_kernel fc_kernel_neon_crc = {"neon-crc", XOR_LIST, XOR_MASK, XOR_STEPS,
+                                      crc32c,     crc32,    NULL};
 #endif

@@ -17,5 +17,6 @@ typedef __m128i vector_t;
 #define NARROW_MASK fc_xor_mask_portable
 #include "xor_template.h"
 
-const fc_kernel fc_kernel_sse2 = {"sse2", XOR_LIST, XOR_MASK, XOR_STEPS, fc_crc32c_portable, fc_crc32_portable, NULL};
+const fc_kernel fc_kernel_sse2 = {
+    "sse2", XOR_LIST, XOR_MASK, XOR_STEPS, fc_crc32c_portable, fc_crc32_portable, NULL};
 #endif

@@ -17,7 +17,8 @@ fc_xor_steps_fn XOR_STEPS;
 #define CASES_TO_8(call) \
     CASE(call, 1) CASE(call, 2) CASE(call, 3) CASE(call, 4) \
     CASE(call, 5) CASE(call, 6) CASE(call, 7) CASE(call, 8)
-#define CASES_TO_12(call) CASES_TO_8(call) CASE(call, 9) CASE(call, 10) CASE(call, 11) CASE(call, 12)
+#define CASES_TO_12(call) \
+    CASES_TO_8(call) CASE(call, 9) CASE(call, 10) CASE(call, 11) CASE(call, 12)
 
 /* ---- Short rows: all of a row's sums stay in registers, and are stored once ---- */
 

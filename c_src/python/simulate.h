@@ -8,13 +8,13 @@ typedef struct fc_trial_setup {
     uint32_t code;
     uint32_t k;
     uint32_t permanent;
-    uint32_t policy;        /* FC_POLICY_*; `balanced` is FC_POLICY_MINIMAL with a low max_dense */
+    uint32_t policy; /* FC_POLICY_*; `balanced` is FC_POLICY_MINIMAL with a low max_dense */
     uint32_t max_dense;
     uint32_t unconditional; /* 1: peel over the last p symbols too */
-    uint32_t random_stall;  /* 1: at a stall take any unsolved symbol, not one of a degree-two row */
-    uint32_t eager;         /* 1: solve from the k-th packet on, as a decoder does, and stop when
-                             * complete. 0: take every packet first, as the paper does. */
-    uint32_t max_packets;   /* most packets in one trial */
+    uint32_t random_stall; /* 1: at a stall take any unsolved symbol, not one of a degree-two row */
+    uint32_t eager;        /* 1: solve from the k-th packet on, as a decoder does, and stop when
+                            * complete. 0: take every packet first, as the paper does. */
+    uint32_t max_packets;  /* most packets in one trial */
 } fc_trial_setup;
 
 typedef struct fc_trial_result {

@@ -30,4 +30,5 @@ def decoder_options(block: CData, policy: str, max_dense: int) -> CData:
     options = ffi.new("fc_decoder_options *", lib.fc_decoder_defaults(block, POLICIES[policy]))
     options.max_dense = max_dense
     options.spare = max(options.spare, lib.fc_block_symbols(block) // 4 + 32)
+    options.stripe = 256
     return options

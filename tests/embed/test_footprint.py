@@ -35,6 +35,11 @@ def test_a_large_decoder_needs_at_most_1_3_times_the_block(memory):
     assert footprint.LARGE_BLOCK < largest + memory.stack <= 1.3 * footprint.LARGE_BLOCK
 
 
+def test_the_default_and_the_papers_code_stay_within_it_with_default_options(memory):
+    for code in ("guarded", "soliton"):
+        assert memory.workspaces[code].large_default + memory.stack <= 1.3 * footprint.LARGE_BLOCK
+
+
 def test_the_images_have_no_heap(build, memory):
     for image in (build.folder / "firmware", build.program("programs/driver")):
         names = run("arm-none-eabi-nm", image)

@@ -88,7 +88,8 @@ void bench_fountain(bench_job *job, int code)
         fc_decoder_size(&first.block, NULL, &room) ||
         fc_decoder_init(&decoder, reserve(&decoding, room), room, &first.block, NULL))
         return;
-    while (used < most && fc_decoder_feed(decoder, wire + job->arrivals[used++] * size, size) == FC_OK)
+    while (used < most &&
+           fc_decoder_feed(decoder, wire + job->arrivals[used++] * size, size) == FC_OK)
         ;
     if (code == FC_CODE_SOLITON) {
         fc_decoder_flush(decoder, wanted, FC_MAX_SYMBOLS, &count);
