@@ -216,7 +216,7 @@ def saturate(code: str, rate: float, seconds: float) -> dict[str, str]:
             stdout=subprocess.PIPE,
         )
         sender = rig.fcodec(
-            *("send", "-", receiver.address, "--code", code, "--rate", "700M"),
+            *("send", "-", receiver.address, "--code", code, "--rate", "600M"),
             *("--repair-listen", service),
             stdin=subprocess.PIPE,
         )

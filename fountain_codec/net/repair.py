@@ -90,7 +90,9 @@ class ClientSocket:
         self._unsaid = dict(_TOKEN_ADVICE)
 
     def receive(self) -> list[bytes]:
-        return self.gate.open(sockets.drain(self.socket))
+        # An answer costs several broadcast packets' time. A receiver that let answers crowd out
+        # the broadcast would overflow, need more answers still, and never catch up.
+        return self.gate.open(sockets.drain(self.socket, sockets.BATCH // 16))
 
     def send(self, messages: list[bytes]) -> None:
         for message in self._seal.close(messages):

@@ -87,13 +87,13 @@ def local_address(sock: socket.socket) -> Address:
     return Address(*sock.getsockname()[:2])
 
 
-def drain(sock: socket.socket) -> list[bytes]:
+def drain(sock: socket.socket, most: int = BATCH) -> list[bytes]:
     """The datagrams that are waiting."""
     datagrams: list[bytes] = []
     receive, keep = sock.recv, datagrams.append
     # Besides "nothing more", the error may be news that an earlier datagram found no listener.
     with suppress(OSError):
-        for _ in range(BATCH):
+        for _ in range(most):
             keep(receive(MAX_DATAGRAM))
     return datagrams
 
