@@ -33,6 +33,12 @@ def test_a_package_exports_exactly_its_public_names(name):
     assert all(hasattr(package, export) for export in package.__all__)
 
 
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_name_is_documented(name):
+    manual = "".join(page.read_text("utf-8") for page in PACKAGE.parent.glob("docs/*.md"))
+    assert [export for export in PUBLIC[name].split() if export not in manual] == []
+
+
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_imports_point_down(layer):
     imported = {

@@ -48,6 +48,8 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    # No command multiplies large matrices, and numpy's pool of threads takes long to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         args = build_parser(words[0] if words else None).parse_args(words)
         code: int = args.run(args)

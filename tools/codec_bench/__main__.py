@@ -15,6 +15,7 @@ from .native import Harness
 
 TURN = 4  # blocks that one contestant runs in a row, after one more that warms its caches
 PYPI_MOST_BYTES = 8 * 2**20  # above this, PyPI's raptorq splits a block; pyraptorq takes seconds
+SLOW, SLOW_TURNS = "PyPI pyraptorq", 2  # it would otherwise take most of the time
 
 
 def contestants(harness: Harness, args: argparse.Namespace, k: int) -> dict[str, Contestant]:
@@ -30,7 +31,7 @@ def contestants(harness: Harness, args: argparse.Namespace, k: int) -> dict[str,
     field["guarded" + report.SINGLES] = python.fountain("guarded", batches=False)
     if k * args.symbol_size <= PYPI_MOST_BYTES:
         field[report.PYPI_PEER] = python.pypi_raptorq
-        field["PyPI pyraptorq"] = python.pypi_pyraptorq()
+        field[SLOW] = python.pypi_pyraptorq()
     return field
 
 
@@ -50,6 +51,8 @@ def race(
         seeds = range(turn * (TURN + 1), (turn + 1) * (TURN + 1))
         jobs = [Job.draw(data, args.symbol_size, args.loss, seed) for seed in seeds]
         for name, contestant in field.items():
+            if name == SLOW and turn >= SLOW_TURNS:
+                continue
             outcomes[name] += [verified(name, contestant, job) for job in jobs][1:]
     return {
         name: report.Score(
@@ -82,7 +85,7 @@ def main() -> None:
     print(f"{title}. Ratios are encode / decode.")
     harness, results = Harness(), {}
     for k in args.k:
-        turns = args.turns or max(8, min(200, 50_000 // k))
+        turns = args.turns or max(8, min(400, 200_000 // k))
         results[k] = race(contestants(harness, args, k), k, turns, args)
         print(f"\n{report.table(k, turns * TURN, results[k])}", flush=True)
     report.plot(results, title, args.plot)
