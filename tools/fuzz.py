@@ -1,7 +1,7 @@
-"""Runs the libFuzzer targets of the C library, under AddressSanitizer and UBSan. Needs clang.
+"""Fuzzes the C library with libFuzzer, ASan and UBSan, and the Python readers with Hypothesis.
 
-An input that fails is written to tests/embed/fuzz/findings/. It then seeds every later run,
-so the test suite fails until the fault is mended.
+A C input that fails is written to tests/embed/fuzz/findings/. It then seeds every later run, so
+the test suite fails until the fault is mended. A Python failure prints its seed and its example.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -19,6 +20,10 @@ from tools.c_build import EMBED, ROOT, TARGETS, Build, BuildError
 
 FINDINGS = EMBED / "fuzz" / "findings"
 LONGEST_INPUT = {"parser": 9000, "decoder": 400}  # the longest request; about a hundred steps
+PYTHON_READERS = {
+    "files": "tests/files/test_hostile.py",
+    "stream": "tests/stream/test_hostile_input.py",
+}
 
 
 def seeds(target: str) -> list[bytes]:
@@ -50,10 +55,32 @@ def fuzz(build: Build, target: str, corpus: Path, findings: Path, *flags: str) -
     return f"{int(closing[1]):,} runs, {closing[2]} edges covered, no finding"
 
 
+def fuzz_python(target: str, seconds: int) -> str:
+    """Repeats the target's property tests with new seeds, or raises BuildError with the report."""
+    end, rounds = time.monotonic() + seconds, 0
+    while time.monotonic() < end:
+        seed = f"--hypothesis-seed={random.getrandbits(32)}"
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            "-xqm",
+            "hypothesis",
+            PYTHON_READERS[target],
+            seed,
+        ]
+        done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise BuildError(f"{seed}\n{done.stdout}{done.stderr}")
+        rounds += 1
+    return f"{rounds} rounds, no finding"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--target", choices=LONGEST_INPUT, help="run only this one (default: each in turn)")
+    targets = [*LONGEST_INPUT, *PYTHON_READERS]
+    add("--target", choices=targets, help="run only this one (default: each in turn)")
     add("--seconds", type=int, default=600, help="for each target (default: %(default)s)")
     add("--corpus", type=Path, help="folder that keeps the inputs for the next run")
     args = parser.parse_args()
@@ -61,10 +88,14 @@ def main() -> int:
         parser.error("--seconds must be at least 1")
     with tempfile.TemporaryDirectory() as folder:
         build = Build(TARGETS["fuzzer"], Path(folder))
-        for target in [args.target] if args.target else LONGEST_INPUT:
+        for target in [args.target] if args.target else targets:
             corpus = (args.corpus or build.folder / "corpus") / target
             try:
-                result = fuzz(build, target, corpus, FINDINGS, f"-max_total_time={args.seconds}")
+                if target in PYTHON_READERS:
+                    result = fuzz_python(target, args.seconds)
+                else:
+                    limit = f"-max_total_time={args.seconds}"
+                    result = fuzz(build, target, corpus, FINDINGS, limit)
             except BuildError as error:
                 print(f"{target}: FAILED\n{error}", file=sys.stderr)
                 return 1
