@@ -30,9 +30,9 @@ def byte_view(name: str, data: Buffer) -> memoryview:
         view = memoryview(data)
     except TypeError:
         raise ValueError(f"{name} must be bytes-like, not {type(data).__name__}") from None
-    if not view.c_contiguous:
+    if not view.contiguous:
         raise ValueError(f"{name} must be a contiguous buffer")
-    return view.cast("B") if view.nbytes else memoryview(b"")
+    return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
 
 
 def to_c_block(block: BlockInfo) -> CData:

@@ -195,8 +195,9 @@ def test_threads_share_an_encoder_and_a_decoder():
     assert decoder.data() == data
 
 
-def test_any_contiguous_buffer_is_accepted_and_a_writable_one_is_copied():
-    array = np.arange(600, dtype=np.float32).reshape(20, 30)
+@pytest.mark.parametrize(("dtype", "order"), [("f4", "C"), (">u2", "C"), ("f4", "F")])
+def test_any_contiguous_buffer_is_accepted_and_a_writable_one_is_copied(dtype, order):
+    array = np.arange(600, dtype=dtype).reshape(20, 30, order=order)
     expected = array.tobytes()
     encoder = BlockEncoder(array, 64)
     array[:] = 0
