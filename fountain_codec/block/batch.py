@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._core import ffi
 from .memory import allocate
-from .native import Buffer, byte_view
+from .native import Buffer, CData, byte_view
 
 Positions = NDArray[np.int64]
 
@@ -78,3 +78,13 @@ class PacketBatch(Sequence[bytes]):
 
     def __repr__(self) -> str:
         return f"<PacketBatch of {len(self)} packets>"
+
+
+def to_c(batch: PacketBatch) -> tuple[CData, CData, CData, int]:
+    """A batch as the C glue takes it: the buffer, the offsets, the sizes and the count."""
+    return (
+        ffi.from_buffer("uint8_t[]", batch._buffer),
+        ffi.from_buffer("int64_t[]", batch._offsets),
+        ffi.from_buffer("int64_t[]", batch._sizes),
+        len(batch),
+    )

@@ -10,7 +10,7 @@ from .._core import ffi, lib
 from ..wire.block_info import BlockInfo
 from ..wire.limits import MAX_SYSTEMATIC_SYMBOLS, check_range
 from . import native
-from .batch import PacketBatch
+from .batch import PacketBatch, to_c
 from .events import BlockComplete, BlockCorrupt, DopingRequest, Event, PacketRejected
 from .memory import allocate
 from .native import Buffer, CData
@@ -185,15 +185,10 @@ class BlockDecoder:
         return int(lib.FC_OK)
 
     def _feed_batch(self, batch: PacketBatch, first: int = 0) -> list[Event]:
-        count = len(batch) - first
+        buffer, offsets, sizes, count = to_c(batch)
         statuses = ffi.new("int8_t[]", count)
         notable = lib.fc_decoder_feed_many(
-            self._decoder,
-            ffi.from_buffer("uint8_t[]", batch._buffer),
-            ffi.from_buffer("int64_t[]", batch._offsets) + first,
-            ffi.from_buffer("int64_t[]", batch._sizes) + first,
-            count,
-            statuses,
+            self._decoder, buffer, offsets + first, sizes + first, count - first, statuses
         )
         return [event for n in range(notable) for event in self._events(statuses[n])]
 

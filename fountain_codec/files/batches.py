@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import ffi, lib
-from ..block.batch import PacketBatch, Positions
-from ..block.native import CData
+from ..block.batch import PacketBatch, Positions, to_c
 from .inputs import Progress, fill
 from .outputs import Output
 
@@ -26,15 +25,6 @@ def blank(size: int) -> memoryview:
 def even_batch(buffer: memoryview, offsets: Positions, size: int) -> PacketBatch:
     """Packets that all have `size` bytes."""
     return PacketBatch._over(buffer, offsets, np.full(len(offsets), size, np.int64))
-
-
-def to_c(batch: PacketBatch) -> tuple[CData, CData, CData, int]:
-    return (
-        ffi.from_buffer("uint8_t[]", batch._buffer),
-        ffi.from_buffer("int64_t[]", batch._offsets),
-        ffi.from_buffer("int64_t[]", batch._sizes),
-        len(batch),
-    )
 
 
 def byte_count(batch: PacketBatch) -> int:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from .._core import ffi, lib
 from ..block import native
-from ..block.batch import PacketBatch
+from ..block.batch import PacketBatch, to_c
 from ..block.native import CData
 from ..block.policy import decoder_options, dense_limit
 from ..wire.block_info import BlockInfo
-from .batches import blank, kinds_of, to_c
+from .batches import blank, kinds_of
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -18,7 +18,7 @@ from ..wire.packet import VERSION, Kind, Packet
 from .checks import as_bytes, check_number
 from .store import BlockStore
 
-MAX_K = 8192
+MAX_K = 8192  # receivers hold senders to this too
 MIN_PARITY = 2  # a share of a very small block would round to next to nothing
 MIN_PACED_K = 16  # below this, the least parity would outgrow the overhead
 HEARTBEAT_INTERVAL = 0.05

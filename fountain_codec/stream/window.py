@@ -12,6 +12,7 @@ from ..wire.messages import BLOCK_NUMBERS, WORD, Message
 from ..wire.packet import Kind, Packet
 from .bucket import Bucket
 from .client import MAX_IN_FLIGHT, RepairClient
+from .encoder import MAX_K
 from .events import Datagram, Event, Gap, StreamEnded
 from .open_block import OpenBlock, Run
 from .receive_stats import Counters
@@ -22,7 +23,6 @@ MAX_JUMP = 1024  # in block numbers, while the stream is being heard
 # The rest share one record, so that a jump in the numbers costs little.
 SKIPPED_AT_ONCE, SKIPPED_RATE = 256, 2048
 REMEMBERED_BLOCKS = 64  # delivered ones, so that their remaining parity is not counted as late
-MAX_K = 8192
 
 # Bytes that Python and the solver need beside the payloads.
 _BLOCK_BYTES, _PACKET_BYTES, _SYMBOL_BYTES, _SOLVER_BYTES = 2048, 400, 512, 12_288
