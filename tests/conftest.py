@@ -5,6 +5,16 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
 def pytest_configure(config):
     """Property tests see the same examples in every run, unless tools/fuzz.py gives a seed."""
     settings.register_profile(
