@@ -1,22 +1,30 @@
 """The README's two commands. Each installs what it needs into .venv, and then runs.
 
 python3 tools/run.py demo           video and a file through a lossy link
-python3 tools/run.py test [ARG...]  the test suite; the arguments go to pytest
+python3 tools/run.py test [ARG...]  the test suite, on all cores; the arguments go to pytest
 """
 
 import hashlib
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
-PYTHON = VENV / "bin" / "python"
+IS_WINDOWS = sys.platform == "win32"
+PYTHON = VENV / ("Scripts/python.exe" if IS_WINDOWS else "bin/python")
+PIP = PYTHON.with_stem("pip")
+MODULE = "fountain_codec/_core*" + (".pyd" if IS_WINDOWS else ".so")
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# One worker more than the cores, since the network tests mostly wait. A later -n overrides this.
+WORKERS = ["-n", str(CORES + 1), "--dist", "worksteal"]
 
 # For each command: the extra that it needs, and the arguments to Python.
 COMMANDS = {
     "demo": ("video", ["tools/demo.py"]),
-    "test": ("test", ["-m", "pytest", "--benchmark-disable"]),
+    "test": ("test", ["-m", "pytest", "--benchmark-disable", *WORKERS]),
 }
 
 
@@ -30,11 +38,11 @@ def build_inputs() -> str:
 
 def install(extra: str) -> None:
     stamp, inputs = VENV / f"installed-{extra}", build_inputs()
-    built = any(ROOT.glob("fountain_codec/_core*.so"))
+    built = any(ROOT.glob(MODULE))
     if built and stamp.exists() and stamp.read_text() == inputs:
         return
     print(f"Building the codec and installing its `{extra}` extra into {VENV} ...", flush=True)
-    if not (VENV / "bin" / "pip").exists():
+    if not PIP.exists():
         subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
     subprocess.run(
         [PYTHON, "-m", "pip", "install", "-q", "-e", f".[{extra}]"], cwd=ROOT, check=True
