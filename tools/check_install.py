@@ -17,7 +17,7 @@ from pathlib import Path
 
 import imageio_ffmpeg
 
-from tools.bench_files import run, write_noise
+from tools.bench.files import run, write_noise
 
 MAX_GROWTH = 0.15
 MAX_MEGABYTES = 256

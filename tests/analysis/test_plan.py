@@ -11,7 +11,7 @@ from fountain_codec.analysis.forecast import PACING, Layout, Link, forecast, for
 from fountain_codec.analysis.shortfall import loss_counts
 from fountain_codec.analysis.trials import Runner, Setup
 from fountain_codec.cli.main import build_parser, main
-from tools.check_plans import run_plan
+from tools.bench.plans import run_plan
 
 
 @pytest.fixture

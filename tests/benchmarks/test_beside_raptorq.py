@@ -12,7 +12,7 @@ import raptorq
 
 from fountain_codec import BlockDecoder, BlockEncoder
 from fountain_codec.wire.limits import CODE_IDS
-from tools.codec_bench.job import Job
+from tools.bench.contestants.job import Job
 
 SYMBOL_SIZE = 1280
 NEED_REPAIR = ("soliton", "raptor-lt", "robust")  # k + 40 packets are often too few for these

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.compatibility.helpers import noise
-from tools.live_rig import ANY_PORT, Channel, Rig, free_address
+from tools.bench.rigs.live import ANY_PORT, Channel, Rig, free_address
 
 DATA = noise(200_001)
 # More loss than the parity covers, so that nothing ends well without the repair service.

@@ -11,8 +11,8 @@ from contextlib import suppress
 import pytest
 
 from tests.net.test_scorecard import check_contender
+from tools.bench.rigs.live import ANY_PORT, PATIENCE, Channel, Rig, endpoint, free_address
 from tools.c_build import run
-from tools.live_rig import ANY_PORT, PATIENCE, Channel, Rig, endpoint, free_address
 
 LOSSY = Channel(loss=0.1, burst=4, round_trip=0.01)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tools import footprint
+from tools.bench import footprint
 from tools.c_build import ROOT, Build, BuildError, run
 from tools.release import RELEASE
 

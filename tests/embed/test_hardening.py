@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from tools import bench_hostile, fuzz
+from tools import fuzz
+from tools.bench import hostile
 from tools.c_build import BuildError, run
 
 CASES = [
@@ -52,11 +53,11 @@ def test_a_short_seeded_fuzzing_run(target, runs, build_for, tmp_path):
     assert result.startswith(f"{runs:,} runs")
 
 
-@pytest.mark.parametrize("code", bench_hostile.LARGEST)
+@pytest.mark.parametrize("code", hostile.LARGEST)
 def test_doping_finishes_a_block_after_any_picked_packets(code, build_for):
     program = build_for("sanitized").program("programs/hostile")
-    attacks = bench_hostile.attacks(program)
-    outcomes = {name: bench_hostile.attack(program, name, code, 700, 9) for name in attacks}
+    attacks = hostile.attacks(program)
+    outcomes = {name: hostile.attack(program, name, code, 700, 9) for name in attacks}
     assert outcomes["honest"].status == "ok"
     assert outcomes["forged"].status == "corrupt"
     assert outcomes["few-repeated"].dopings > 600
@@ -64,7 +65,7 @@ def test_doping_finishes_a_block_after_any_picked_packets(code, build_for):
 
 def test_dense_rows_are_refused_with_a_reason(build_for):
     program = build_for("host").program("programs/hostile")
-    assert bench_hostile.attack(program, "dense", "guarded", 65535).status == "too-dense"
+    assert hostile.attack(program, "dense", "guarded", 65535).status == "too-dense"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
@@ -79,6 +80,6 @@ def test_rows_that_add_nothing_cannot_keep_a_decoder_busy(name, build_for):
 
 def test_a_huge_block_is_refused_with_a_reason(build_for):
     program = build_for("host").program("programs/hostile")
-    outcome = bench_hostile.attack(program, "honest", "guarded", 65535, symbol_size=65535)
+    outcome = hostile.attack(program, "honest", "guarded", 65535, symbol_size=65535)
     assert outcome.status == "space"
     assert outcome.workspace > 65535 * 65535

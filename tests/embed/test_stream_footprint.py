@@ -2,8 +2,8 @@
 
 import pytest
 
+from tools.bench.stream_footprint import WITH_RAPID, WITHOUT_RAPID, measure_reception
 from tools.c_build import LIBRARY, STREAM, Build, run
-from tools.stream_footprint import WITH_RAPID, WITHOUT_RAPID, measure_reception
 
 
 @pytest.mark.parametrize(

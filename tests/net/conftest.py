@@ -4,8 +4,8 @@ import subprocess
 import pytest
 
 from fountain_codec.net import sockets
-from tools.live_rig import Rig
-from tools.namespaces import Network
+from tools.bench.rigs.live import Rig
+from tools.bench.rigs.namespaces import Network
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import random
 from fountain_codec.link import Faults
 from fountain_codec.net import Receiver, Sender, address
 from fountain_codec.net.relay import Relay
-from tools.live_rig import ANY_PORT, free_address
+from tools.bench.rigs.live import ANY_PORT, free_address
 
 KEY = b"a key of enough bytes"
 PATIENT = 10.0  # a latency that a busy machine keeps; it is used up only when data is lost

@@ -7,7 +7,7 @@ import pytest
 
 from fountain_codec.net import Sender
 from tests.net.helpers import each, noise, run
-from tools.live_rig import ANY_PORT, Channel, Rig, endpoint, free_address
+from tools.bench.rigs.live import ANY_PORT, Channel, Rig, endpoint, free_address
 
 AUTO = "--code", "rapid", "--overhead", "auto"
 

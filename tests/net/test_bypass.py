@@ -9,7 +9,7 @@ from fountain_codec.net import address, pipes, sockets
 from fountain_codec.stream import StreamEncoder
 from tests.net.helpers import noise
 from tests.net.test_notices import play
-from tools.live_rig import ANY_PORT, PATIENCE, Channel
+from tools.bench.rigs.live import ANY_PORT, PATIENCE, Channel
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 from fountain_codec.cli.main import main
 from fountain_codec.net import address, sockets
 from tests.net.helpers import KEY, noise
-from tools.live_rig import ANY_PORT, Channel, free_address
+from tools.bench.rigs.live import ANY_PORT, Channel, free_address
 
 DATA = noise(300_000)
 NOWHERE = "{nowhere}"

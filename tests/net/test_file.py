@@ -12,7 +12,7 @@ import pytest
 from fountain_codec.files import MissingData
 from fountain_codec.net import Receiver, Sender, address, sockets
 from tests.net.helpers import KEY, Transfer, noise, run, transfer, until
-from tools.live_rig import ANY_PORT
+from tools.bench.rigs.live import ANY_PORT
 
 DATA = noise(600_001)
 

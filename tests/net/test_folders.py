@@ -22,7 +22,7 @@ from fountain_codec.wire.file_name import FileName
 from fountain_codec.wire.manifest import Manifest
 from tests.net.helpers import PATIENT, each, noise, run, transfer, until
 from tests.net.test_notices import file_packets, play
-from tools.live_rig import ANY_PORT, Channel
+from tools.bench.rigs.live import ANY_PORT, Channel
 
 FILES = {
     "empty": b"",

@@ -13,7 +13,7 @@ from fountain_codec.net import Receiver, Sender, address, pipes, sinks, sockets
 from fountain_codec.stream import issue_token
 from fountain_codec.wire.limits import CODE_IDS
 from tests.net.helpers import KEY, PATIENT, Transfer, each, noise, run, transfer, until
-from tools.live_rig import ANY_PORT, endpoint, free_address
+from tools.bench.rigs.live import ANY_PORT, endpoint, free_address
 
 DATAGRAMS = [noise(size, size) for size in (0, 1, 188, 1316, 1472, 9000, 65_535, *range(900, 1200))]
 

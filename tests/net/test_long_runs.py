@@ -13,7 +13,7 @@ from fountain_codec.net.driver import Driver
 from fountain_codec.stream import StreamEncoder
 from tests.net.helpers import PATIENT, each, noise, run, until
 from tests.net.test_notices import file_packets, play
-from tools.live_rig import ANY_PORT, free_address
+from tools.bench.rigs.live import ANY_PORT, free_address
 
 FIRST, SECOND = noise(30_000, 1), noise(40_000, 2)
 

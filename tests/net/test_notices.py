@@ -15,7 +15,7 @@ from fountain_codec.wire import messages
 from fountain_codec.wire.errors import NEWER_RELEASE
 from fountain_codec.wire.packet import Kind, crc32c
 from tests.net.helpers import noise
-from tools.live_rig import ANY_PORT, endpoint, free_address
+from tools.bench.rigs.live import ANY_PORT, endpoint, free_address
 
 
 def play(packets, address, pause=0.0):

@@ -15,8 +15,9 @@ from fountain_codec.net.web_repair import WebBlocks
 from fountain_codec.stream import BlockStore, StreamEncoder
 from fountain_codec.wire import messages, packet, published
 from tests.net.helpers import KEY, noise
-from tools.live_rig import Rig
-from tools.web_rig import Viewer, Web, broadcast
+from tests.net.viewers import Viewer, broadcast
+from tools.bench.rigs.live import Rig
+from tools.bench.rigs.web import Web
 
 
 def wait_until(condition):

@@ -8,9 +8,9 @@ import pytest
 
 from fountain_codec.net import Sender
 from tests.net.helpers import KEY, Transfer, each, noise, run, transfer, until
-from tools import bench_live
-from tools.live_rig import ANY_PORT, Channel, Rig, free_address
-from tools.web_rig import Web, free_tcp_port
+from tools.bench import live
+from tools.bench.rigs.live import ANY_PORT, Channel, Rig, free_address
+from tools.bench.rigs.web import Web, free_tcp_port
 
 DATAGRAMS = [noise(1316, n) for n in range(300)]
 
@@ -30,7 +30,7 @@ def carrying(played, send=(), recv=(), **options):
 
 def test_h264_with_no_parity_arrives_byte_for_byte_through_nginx(rig, ffmpeg):
     web, output = Web(rig), rig.folder / "received.ts"
-    bench_live.make_clip(clip := rig.folder / "clip.ts", 2e6)
+    live.make_clip(clip := rig.folder / "clip.ts", 2e6)
     receiver = rig.fcodec(
         "recv", ANY_PORT, "-o", output, "--repair-from", web.url, "--latency", "4s"
     )

@@ -9,7 +9,7 @@ from fountain_codec.link import Faults, LossyLink
 from fountain_codec.net import relay, replies, sockets
 from fountain_codec.net.address import Address
 from fountain_codec.net.relay import Relay
-from tools.live_rig import ANY_PORT, endpoint
+from tools.bench.rigs.live import ANY_PORT, endpoint
 
 LOOPBACK = Address("127.0.0.1", 0)
 COUNT = 20_000

@@ -1,11 +1,13 @@
 """Each contender crosses the scorecard's relay once."""
 
+import argparse
 import io
+from unittest.mock import patch
 
 import pytest
 from PIL import Image
 
-from tools import scorecard
+from tools.bench import scorecard
 
 PROGRAMS = {
     "fcodec": [],
@@ -17,7 +19,8 @@ PROGRAMS = {
 
 def check_contender(name, capsys, *flags):
     short = "--links", "10", "--seconds", "1", "--rate", "2M"
-    scorecard.main([*short, "--contenders", name, *flags])
+    with patch("sys.argv", ["scorecard", *short, "--contenders", name, *flags]):
+        scorecard.main(argparse.ArgumentParser())
     heading, _, line = capsys.readouterr().out.splitlines()
     row = dict(zip(heading.split(" | "), line.split(" | "), strict=True))
     assert row["carrier"] == name

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tools import bench_live
-from tools.live_rig import free_address
+from tools.bench import live
+from tools.bench.rigs.live import free_address
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "docs" / "examples"
@@ -25,17 +25,17 @@ def output_of(*command, **options):
 
 
 @pytest.mark.parametrize(
-    ("rate", "channels"), [(2e6, bench_live.CHANNELS[:2]), (20e6, bench_live.CHANNELS[:0:-1])]
+    ("rate", "channels"), [(2e6, live.CHANNELS[:2]), (20e6, live.CHANNELS[:0:-1])]
 )
 def test_h264_crosses_lossy_links_byte_for_byte(tmp_path, rate, channels):
     # The benchmark holds to 500 ms. A test must also pass on a machine that stalls for longer.
-    bench_live.make_clip(clip := tmp_path / "clip.mkv", rate)
+    live.make_clip(clip := tmp_path / "clip.mkv", rate)
 
     def carry(code, channel):
-        return bench_live.carry_video(clip, 2, code, channel, seed=1, latency="4s")
+        return live.carry_video(clip, 2, code, channel, seed=1, latency="4s")
 
     with ThreadPoolExecutor(2) as pool:
-        for row in pool.map(carry, bench_live.CODES, channels):
+        for row in pool.map(carry, live.CODES, channels):
             assert row["identical"] == "yes" and int(row["recovered"]) > 0, row
             assert float(row["Mbit/s"]) > 0.8 * rate / 1e6
 

@@ -1,5 +1,5 @@
 /* A receiver for blocks of 256 symbols of 64 bytes, in 64 KiB of RAM. Its packets come as commands
- * from tools/footprint.py, which also asks it what a decoder needs on this machine. */
+ * from tools/bench/footprint.py, which also asks it what a decoder needs on this machine. */
 #include <string.h>
 
 #define LONGEST_COMMAND 256

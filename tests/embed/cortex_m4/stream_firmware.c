@@ -1,5 +1,5 @@
 /* A receiver that repairs a live stream, in 96 KiB of RAM. Its packets and its clock come as
- * commands from tools/footprint.py. Each reply lists its events. */
+ * commands from tools/bench/footprint.py. Each reply lists its events. */
 #define LONGEST_COMMAND 3000
 
 #include "commands.h"

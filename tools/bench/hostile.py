@@ -1,4 +1,4 @@
-"""Times the C decoder on valid packets that were picked to hurt it, at the largest k of each code.
+"""Times the C decoder on valid packets that were picked to hurt it, at the largest k.
 
 Each figure is the processor time for twice k packets, a flush, and the dopings that finish the
 block. tests/embed/programs/hostile.c defines the attacks. Needs a C compiler.
@@ -6,15 +6,12 @@ block. tests/embed/programs/hostile.c defines the attacks. Needs a C compiler.
 
 import argparse
 import json
-import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
 from fountain_codec.wire.limits import CODE_NAMES
-from tools.c_build import TARGETS, Build, BuildError, run
+from tools.c_build import TARGETS, Build, run
 
 SYMBOL_SIZE = 16  # small, so that the time is the solver's and not the memory's
 LARGEST = {  # k, and its usual number of permanent symbols
@@ -70,16 +67,7 @@ def report(program: Path) -> None:
     )
 
 
-def main() -> int:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        try:
-            report(Build(TARGETS["host"], Path(folder)).program("programs/hostile"))
-        except BuildError as error:
-            print(error, file=sys.stderr)
-            return 1
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        report(Build(TARGETS["host"], Path(folder)).program("programs/hostile"))

@@ -1,4 +1,4 @@
-"""Benchmarks of `fcodec send` and `recv`: real processes and real sockets, on loopback.
+"""Measures `fcodec send` and `recv`: real processes and real sockets, on loopback.
 
 video       H.264 from ffmpeg across lossy links, compared byte for byte
 delay       what `systematic` adds when nothing is lost
@@ -11,7 +11,6 @@ import hashlib
 import os
 import random
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,19 +19,19 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
-from tools.live_rig import (
+from tools.bench.rigs.live import (
     ANY_PORT,
     DATAGRAM,
+    LOSSY_FCODEC,
     Channel,
     Command,
     Probe,
     Rig,
     cpu_seconds,
     free_address,
-    print_table,
+    resident_bytes,
 )
+from tools.bench.table import print_table
 from tools.release import ROOT, install_release
 
 Rows = Iterator[dict[str, str]]
@@ -131,11 +130,6 @@ def delay(seconds: float = 10) -> Rows:
                 }
 
 
-def resident_mb(job: Command) -> float:
-    pages = int(Path(f"/proc/{job.process.pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
 def pour(
     sender: Command, receiver: Command, rate: float, seconds: float, chore: Callable[[float], None]
 ) -> tuple[float, bool]:
@@ -187,8 +181,8 @@ def pour_lossy(code: str, site: Path, seconds: float) -> tuple[float, float, boo
         service, where = free_address(), {"PYTHONPATH": str(site)}
         repair = rig.relay(ANY_PORT, service, Channel()).address
         receiver = rig.fcodec(
-            *("recv", ANY_PORT, "-o", "-", "--repair", repair),
-            program=(Path(__file__).resolve().with_name("lossy_fcodec.py"),),
+            *("recv", free_address(), "-o", "-", "--repair", repair),
+            program=(LOSSY_FCODEC,),
             stdout=subprocess.PIPE,
             env=where,
             cwd=rig.folder,
@@ -229,20 +223,17 @@ def soak(code: str, seconds: float) -> list[dict[str, str]]:
             while marks and done >= marks[0]:
                 heading = f"at {marks.pop(0) * seconds:g} s"
                 for row, job in zip(rows, (chain.sender, chain.receiver), strict=True):
-                    row[heading] = f"{resident_mb(job):.1f} MB"
+                    row[heading] = f"{resident_bytes(job.process) / 1e6:.1f} MB"
 
         pour(chain.sender, chain.receiver, 20e6, seconds, note)
         lost = chain.receiver.finish(0, 3)["lost"]
     return [row | {"symbols lost": str(lost)} for row in rows]
 
 
-def main() -> int:
+def main(parser: argparse.ArgumentParser) -> int:
     benchmarks: dict[str, Callable[..., Rows]] = {
         run.__name__: run for run in (video, delay, throughput, memory)
     }
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
     parser.add_argument("benchmark", choices=benchmarks)
     parser.add_argument("--seconds", type=float, help="length of each run")
     args = parser.parse_args()
@@ -250,7 +241,3 @@ def main() -> int:
         parser.error("--seconds must be from 1 to 86400")
     rows = print_table(benchmarks[args.benchmark](*filter(None, [args.seconds])))
     return int(any("NO" in row.values() for row in rows))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

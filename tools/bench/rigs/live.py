@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,8 @@ PATIENCE = 60.0
 ANY_PORT = "udp://127.0.0.1:0"
 DATAGRAM = 1316
 STAMP = struct.Struct("!Id")
+LOSSY_FCODEC = Path(__file__).resolve().with_name("lossy_fcodec.py")
+SHIFTED_FCODEC = Path(__file__).resolve().with_name("shifted_fcodec.py")
 
 
 def free_address(host: str = "127.0.0.1") -> str:
@@ -38,6 +40,12 @@ def cpu_seconds(process: "subprocess.Popen[bytes]") -> float:
     """Of all the threads that a process has now, to the nanosecond (Linux)."""
     threads = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+
+
+def resident_bytes(process: "subprocess.Popen[bytes]", *, peak: bool = False) -> int:
+    """The memory that a process has now, or the most that it has had (Linux)."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.split("VmHWM:" if peak else "VmRSS:")[1].split()[0]) * 1024
 
 
 @dataclass
@@ -207,14 +215,3 @@ class Probe:
             if number == count - 1:
                 mark()
         return count, list(delays.values())
-
-
-def print_table(rows: Iterable[dict[str, str]]) -> list[dict[str, str]]:
-    """In Markdown, each row as soon as it comes."""
-    printed: list[dict[str, str]] = []
-    for row in rows:
-        if not printed:
-            print("|", " | ".join(row), "|\n|" + " --- |" * len(row))
-        print("|", " | ".join(row.values()), "|", flush=True)
-        printed.append(row)
-    return printed

@@ -1,4 +1,4 @@
-"""Run every contestant in turn on the same data and loss, verify each result, and compare."""
+"""The block codec beside its peers, in turns on the same data and loss, each result verified."""
 
 import argparse
 import random
@@ -8,10 +8,9 @@ from statistics import fmean, median
 from fountain_codec.block.native import kernels
 from fountain_codec.cli import options
 from fountain_codec.wire.limits import max_symbols
-
-from . import python, report
-from .job import Contestant, Job, Outcome
-from .native import Harness
+from tools.bench.contestants import python, report
+from tools.bench.contestants.job import Contestant, Job, Outcome
+from tools.bench.contestants.native import Harness
 
 TURN = 4  # blocks that one contestant runs in a row, after one more that warms its caches
 PYPI_MOST_BYTES = 8 * 2**20  # above this, PyPI's raptorq splits a block; pyraptorq takes seconds
@@ -70,8 +69,7 @@ def race(
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m tools.codec_bench", description=__doc__)
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-k", type=options.integer(2, 50_000), nargs="+", default=[16, 32, 100, 1000, 10_000]
     )
@@ -96,6 +94,3 @@ def main() -> None:
         print(f"\n{report.table(k, turns * TURN, results[k])}", flush=True)
     report.plot(results, title, args.plot)
     print(f"\nPlot: {args.plot}")
-
-
-main()

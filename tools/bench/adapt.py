@@ -1,9 +1,9 @@
-"""Congestion, the adaptive overhead and steady output, on a simulated clock and over many seeds.
+"""Congestion, the adaptive overhead and steady output, on a simulated clock.
 
-python tools/bench_adapt.py capped     repair beside no repair, on links that are nearly full
-python tools/bench_adapt.py single     bytes and loss for one receiver, with `auto`
-python tools/bench_adapt.py audience   `auto` beside the best fixed overhead
-python tools/bench_adapt.py steady     the spread of delay, and an hour of clock drift
+capped     repair beside no repair, on links that are nearly full
+single     bytes and loss for one receiver, with `auto`
+audience   `auto` beside the best fixed overhead
+steady     the spread of delay, and an hour of clock drift
 
 Repairs share the forward link. The latency is 500 ms and the round trip 40 ms, unless named.
 """
@@ -147,16 +147,9 @@ def steady(seeds: range) -> None:
         )
 
 
-def main() -> None:
+def main(parser: argparse.ArgumentParser) -> None:
     parts = {part.__name__: part for part in (capped, single, audience, steady)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, default=20, help="at least 2 (default: %(default)s)")
     options = parser.parse_args()
     parts[options.part](range(max(2, options.seeds)))
-
-
-if __name__ == "__main__":
-    main()

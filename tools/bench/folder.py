@@ -3,13 +3,11 @@
 import argparse
 import filecmp
 import random
-import sys
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
-from tools.live_rig import ANY_PORT, Rig, print_table
+from tools.bench.rigs.live import ANY_PORT, Rig, resident_bytes
+from tools.bench.table import print_table
 
 SIZES = [0, *(round(50e6 ** (n / 48)) for n in range(49))]
 
@@ -24,19 +22,18 @@ def cross(rig: Rig, source: Path, loss: str, passes: int, rate: str) -> dict[str
         receiver.expect(f"(?s)(the broadcast is over.*){{{turn}}}")
         counts.append(len(filecmp.cmpfiles(source, out, names, shallow=False)[0]))
     seconds = time.monotonic() - started
-    peak = Path(f"/proc/{receiver.process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
+    peak = resident_bytes(receiver.process, peak=True)
     forward = link.interrupt()["forward"]
     receiver.interrupt(0, 3)
     return {
         "loss": f"{forward['lost'] / forward['packets']:.1%}",
         "identical files after each pass": ", ".join(map(str, counts)),
         "time": f"{seconds:.0f} s",
-        "receiver's peak memory": f"{int(peak) * 1024 / 1e6:.0f} MB",
+        "receiver's peak memory": f"{peak / 1e6:.0f} MB",
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rate", default="50M")
     rate = parser.parse_args().rate
     with Rig() as rig:
@@ -45,7 +42,3 @@ def main() -> None:
             (source / f"{n:02}.bin").write_bytes(random.Random(n).randbytes(size))
         print(f"{len(SIZES)} files, {sum(SIZES) / 1e6:.0f} MB\n")
         print_table(cross(rig, source, *case, rate) for case in (("5%", 1), ("25%", 2)))
-
-
-if __name__ == "__main__":
-    main()

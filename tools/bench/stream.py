@@ -1,9 +1,9 @@
 """Measures the stream layer alone: no sockets, and a simulated clock.
 
-python tools/bench_stream.py speed    CPU time from C and from Python, beside the release
-python tools/bench_stream.py link     video over a lossy link with repair, for many seeds
-python tools/bench_stream.py cell     the paper's cell, and repair classes under overload
-python tools/bench_stream.py floods   time under hostile packets
+speed    CPU time from C and from Python, beside the release
+link     video over a lossy link with repair, for many seeds
+cell     the paper's cell, and repair classes under overload
+floods   time under hostile packets
 """
 
 import argparse
@@ -18,8 +18,6 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import Any
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from fountain_codec.analysis.cell import Receiver, run_cell
 from fountain_codec.stream import (
@@ -168,17 +166,10 @@ def feed_flood(packets: list[bytes]) -> None:
     decoder.tick(60)
 
 
-def main() -> None:
+def main(parser: argparse.ArgumentParser) -> None:
     parts = {part.__name__: part for part in (speed, link, cell, floods)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, default=10, help="for link (default: 10)")
     parser.add_argument("--seconds", type=float, default=60, help="for link (default: 60)")
     options = parser.parse_args()
     parts[options.part](options)
-
-
-if __name__ == "__main__":
-    main()

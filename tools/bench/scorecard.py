@@ -8,21 +8,19 @@ that both ends take while the source runs.
 import argparse
 import json
 import shlex
-import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
 from fountain_codec.analysis import chart
 from fountain_codec.analysis.estimate import Estimate
 from fountain_codec.cli import options
-from tools import contenders
-from tools.contenders import Contender, Wiring
-from tools.live_rig import ANY_PORT, DATAGRAM, Probe, Rig, cpu_seconds, free_address, print_table
+from tools.bench import contenders
+from tools.bench.contenders import Contender, Wiring
+from tools.bench.rigs.live import ANY_PORT, DATAGRAM, Probe, Rig, cpu_seconds, free_address
+from tools.bench.table import print_table
 
 SEND_FLAGS = "--code rapid --overhead auto"
 RECV_FLAGS = "--steady"
@@ -149,10 +147,7 @@ def draw(overheads: list[tuple[float, float]], link: Scenario, seconds: float) -
     return chart.draw(chart.Chart("Overhead follows the link", note, [panel]))
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+def main(parser: argparse.ArgumentParser) -> None:
     add, usual = parser.add_argument, Trial()
     names = ["fcodec", "SRT", "RIST", "SMPTE", "C"]
     add("--links", nargs="+", choices=LINKS, default=list(LINKS))
@@ -166,7 +161,7 @@ def main(argv: list[str] | None = None) -> None:
     add("--latency", type=options.duration, default=usual.latency, help="default: 500ms")
     add("--round-trip", type=options.duration, default=usual.round_trip, help="default: 40ms")
     add("--seed", type=int, default=usual.seed)
-    args = parser.parse_args(argv)
+    args = parser.parse_args()
     known: dict[str, Contender] = {
         "fcodec": contenders.Fcodec(shlex.split(args.send), shlex.split(args.recv)),
         "SRT": contenders.srt,
@@ -194,7 +189,3 @@ def main(argv: list[str] | None = None) -> None:
     if args.chart:
         overheads = scores["steps", "fcodec"].overheads
         args.chart.write_bytes(draw(overheads, LINKS["steps"], trial.seconds))
-
-
-if __name__ == "__main__":
-    main()

@@ -91,8 +91,7 @@ def check(name: str, wish: str, datagrams: int, pool: ProcessPoolExecutor) -> bo
     return passed
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> int:
     parser.add_argument("--datagrams", type=int, default=100_000, help="for each scenario")
     parser.add_argument("--only", choices=SCENARIOS, action="append", help="run this scenario")
     args = parser.parse_args()
@@ -106,7 +105,3 @@ def main() -> int:
             check(name, SCENARIOS[name], args.datagrams, pool) for name in args.only or SCENARIOS
         ]
     return 0 if all(results) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -11,11 +11,11 @@ from typing import Any
 from cffi import FFI
 
 from fountain_codec.wire.limits import CODE_IDS
+from tools.c_build import CORE, LIBRARY
 
 from .job import Contestant, Job, Outcome
 
 HERE = Path(__file__).parent
-CORE = HERE.parent.parent / "c_src"
 
 
 class Harness:
@@ -24,7 +24,7 @@ class Harness:
     def __init__(self) -> None:
         self._ffi: Any = FFI()
         self._ffi.cdef(re.sub(r"#include.*", "", (HERE / "harness.h").read_text()))
-        sources = [*HERE.glob("*.c"), *CORE.glob("*.c"), *CORE.glob("kernels/*.c")]
+        sources = [*HERE.glob("*.c"), *LIBRARY]
         with tempfile.TemporaryDirectory() as folder:
             path = f"{folder}/harness.so"
             flags = ["-O2", "-shared", "-fPIC", "-fno-semantic-interposition", f"-I{CORE}/include"]

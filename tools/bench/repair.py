@@ -8,18 +8,14 @@ import argparse
 import re
 import socket
 import subprocess
-import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from statistics import median
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from fountain_codec.stream import RepairClient
 from fountain_codec.wire import messages, packet, published
-from tools.live_rig import ANY_PORT, Rig, cpu_seconds, endpoint, free_address
-from tools.web_rig import Web
+from tools.bench.rigs.live import ANY_PORT, Rig, cpu_seconds, endpoint, free_address
+from tools.bench.rigs.web import Web
 
 K, SYMBOLS, IN_FLIGHT, TURNS = 76, (5, 30, 61), 32, 5
 
@@ -51,8 +47,7 @@ def ask_nginx(url: str, slot: int, seconds: int) -> int:
     return int(count[1])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=int, default=2, help="of each turn (default: %(default)s)"
     )
@@ -89,7 +84,3 @@ def main() -> None:
                 rates[name].append(load() / (cpu_seconds(process) - before))
     for name, turns in rates.items():
         print(f"{name}: {median(turns):,.0f} a CPU second ({min(turns):,.0f} to {max(turns):,.0f})")
-
-
-if __name__ == "__main__":
-    main()

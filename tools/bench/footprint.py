@@ -12,14 +12,12 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
 from fountain_codec import BlockEncoder
 from fountain_codec.conformance.program import Program
 from fountain_codec.conformance.protocol import Breakdown, Mismatch, Session, Word
 from fountain_codec.wire.limits import CODE_NAMES
+from tools.bench.stream_footprint import WITH_RAPID, WITHOUT_RAPID, measure_reception
 from tools.c_build import LIBRARY, TARGETS, Build, BuildError, run
-from tools.stream_footprint import WITH_RAPID, WITHOUT_RAPID, measure_reception
 
 RAM_SIZE = 65536
 POLICIES = 3
@@ -99,8 +97,8 @@ def measure_memory(build: Build) -> Memory:
     return Memory(stack, ram, workspaces)
 
 
-def main() -> int:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+def main(parser: argparse.ArgumentParser) -> int:
+    parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         build = Build(M4, Path(folder))
         try:
@@ -130,7 +128,3 @@ def main() -> int:
     for name, stream in streams.items():
         print(f"{name:21}{stream.code:17,}{stream.image:8,}{stream.stack:8,}")
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

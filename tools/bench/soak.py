@@ -20,12 +20,10 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
-from tools.live_rig import Command, Rig, print_table
-from tools.namespaces import Network
+from tools.bench.rigs.live import SHIFTED_FCODEC, Command, Rig, resident_bytes
+from tools.bench.rigs.namespaces import Network
+from tools.bench.table import print_table
 
 SENDER, RECEIVER = 1, 2
 RECORD, RECORDS_A_SECOND = 376, 50
@@ -73,8 +71,7 @@ class Stream:
             file.write(struct.pack("d", seconds))
 
     def memory(self) -> int:
-        pages = Path(f"/proc/{self.receiver.process.pid}/statm").read_text().split()[1]
-        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+        return resident_bytes(self.receiver.process)
 
     def delays_after(self, moment: float) -> tuple[float, float]:
         """Until a record that was written after `moment` came out, and until the next repair."""
@@ -98,7 +95,7 @@ class Stream:
             *words,
             *("--interface", "lan1"),
             prefix=self._network.prefix(host),
-            program=(Path(__file__).with_name("shifted_fcodec.py"), self._clocks[host]),
+            program=(SHIFTED_FCODEC, self._clocks[host]),
             env=self._env,
             **{"stdin" if host == SENDER else "stdout": subprocess.PIPE},
         )
@@ -237,8 +234,7 @@ def soak(rig: Rig, network: Network, seconds: float, shows_logs: bool) -> bool:
     return is_good
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> int:
     parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--logs", action="store_true", help="also show what the commands said")
     args = parser.parse_args()
@@ -246,7 +242,3 @@ def main() -> int:
         is_good = soak(rig, network, 60 * args.minutes, args.logs)
     print("passed" if is_good else "FAILED")
     return not is_good
-
-
-if __name__ == "__main__":
-    sys.exit(main())

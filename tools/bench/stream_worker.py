@@ -1,4 +1,4 @@
-"""One turn of `bench_stream.py speed`, which prints microseconds of CPU as JSON.
+"""One turn of `tools.bench stream speed`, which prints microseconds of CPU as JSON.
 
 It uses released names only, so that it also runs on the release.
 """

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tools.live_rig import PATIENCE, Command, Rig, endpoint
+from tools.bench.rigs.live import PATIENCE, Command, Rig, endpoint
 
 Process = subprocess.Popen[bytes]
 

@@ -1,7 +1,5 @@
 """Times `fcodec encode` and `decode` on a RAM disk, beside copying and hashing the same file.
 
-    python tools/bench_files.py [--megabytes 1000] [--folder /dev/shm] [--rounds 3]
-
 Every command is a process of its own, so start-up counts. Decoding follows 5% packet loss, and
 every result is compared with the source. The folder needs room for 4.3 times the file.
 """
@@ -98,8 +96,7 @@ def show(costs: dict[str, Cost]) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--megabytes", type=int, default=1000)
     parser.add_argument("--folder", default="/dev/shm" if os.path.isdir("/dev/shm") else None)
     parser.add_argument("--rounds", type=int, default=3)
@@ -115,7 +112,3 @@ def main() -> None:
         time_ratio = large[name].seconds / small[name].seconds
         memory_ratio = large[name].megabytes / small[name].megabytes
         print(f"{name:20}{time_ratio:6.1f} times the time{memory_ratio:6.2f} times the memory")
-
-
-if __name__ == "__main__":
-    main()

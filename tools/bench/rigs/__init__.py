@@ -1,0 +1,1 @@
+"""Real processes, servers and networks, for the benchmarks and the tests."""

@@ -1,1 +1,0 @@
-"""The block codec beside its peers. docs/performance.md has the method and the results."""
