@@ -26,6 +26,7 @@ GROUPS = (
     "rapid",
     "rapid-files",
     "rapid-stream",
+    "encrypted",
 )
 
 Case = dict[str, Any]

@@ -27,6 +27,7 @@ typedef int64_t fc_stream_time;
 #define FC_STREAM_MAX_ADDRESS 128
 #define FC_STREAM_MAC_SIZE 16
 #define FC_STREAM_SEAL_OVERHEAD 27
+#define FC_STREAM_ENCRYPTED_OVERHEAD 39
 
 /* An fc_status, or one of these. */
 typedef int fc_stream_status;
@@ -35,11 +36,12 @@ enum {
     FC_STREAM_ERROR_WINDOW = -33,   /* a block number that the stream cannot have reached */
     FC_STREAM_ERROR_BUSY = -34,     /* there are packets left to pop */
     FC_STREAM_ERROR_FINISHED = -35, /* the stream has ended */
-    FC_STREAM_ERROR_MAC = -36,      /* the caller's MAC function failed */
+    FC_STREAM_ERROR_MAC = -36,      /* the caller's MAC or cipher failed */
     FC_STREAM_ERROR_UNSEALED = -37, /* from here on: why a sealed packet is dropped */
     FC_STREAM_ERROR_FORGED = -38,
     FC_STREAM_ERROR_STALE = -39,
-    FC_STREAM_ERROR_REPLAYED = -40
+    FC_STREAM_ERROR_REPLAYED = -40,
+    FC_STREAM_ERROR_UNENCRYPTED = -41
 };
 
 /* As fc_status_name, for all of them. */
@@ -256,6 +258,35 @@ FC_API fc_stream_status fc_stream_seal_write(fc_stream_seal *seal, const void *d
 /* *content points into `sealed`, and has size - FC_STREAM_SEAL_OVERHEAD bytes. */
 FC_API fc_stream_status fc_stream_seal_open(fc_stream_seal *seal, const void *sealed, size_t size,
                                             fc_stream_time unix_time, const uint8_t **content);
+
+/* ---- Encryption: a seal that hides the content too ---- */
+
+/* `packet` is 11 bytes of header, 12 of nonce, `size` of text and 16 of tag. Both functions apply
+ * AES-256-GCM to the text in place, with the header as associated data, under the key that
+ * spec/stream.md derives for `period`. That changes every 268 s, so keep the last two. `encrypt`
+ * first fills the nonce from a secure random generator, and writes the tag. Each returns 1, or 0 if
+ * it could not; `decrypt` returns -1 for a wrong tag. */
+typedef int fc_stream_cipher_fn(void *key, uint64_t period, uint8_t *packet, size_t size);
+#define FC_STREAM_NONCE_OFFSET 11
+#define FC_STREAM_TEXT_OFFSET 23
+
+/* As fc_stream_seal_init. Such a seal takes only the two calls below, and no other seal takes them.
+ * A sender allows for a plain seal, so lower its `mtu` by the 12 bytes that this adds. */
+FC_API fc_stream_status fc_stream_seal_init_encrypted(fc_stream_seal **seal, void *memory,
+                                                      size_t size, uint32_t path,
+                                                      fc_stream_time max_skew,
+                                                      fc_stream_cipher_fn *encrypt,
+                                                      fc_stream_cipher_fn *decrypt, void *key);
+
+/* Writes size + FC_STREAM_ENCRYPTED_OVERHEAD bytes to `out`, which may overlap `datagram`. After an
+ * error they are zeros. */
+FC_API fc_stream_status fc_stream_seal_encrypt(fc_stream_seal *seal, const void *datagram,
+                                               size_t size, fc_stream_time unix_time, void *out);
+
+/* Decrypts in place. *content points into `packet`, and has size - FC_STREAM_ENCRYPTED_OVERHEAD
+ * bytes. After an error, use nothing in `packet` but its header. */
+FC_API fc_stream_status fc_stream_seal_decrypt(fc_stream_seal *seal, void *packet, size_t size,
+                                               fc_stream_time unix_time, const uint8_t **content);
 
 #ifdef __cplusplus
 }

@@ -33,6 +33,8 @@ ffi.cdef(
     """
     static const int64_t FC_STREAM_NEVER;
     extern "Python" int fc_python_mac(void *key, const uint8_t *text, size_t size, uint8_t *tag);
+    extern "Python" int fc_python_encrypt(void *key, uint64_t period, uint8_t *packet, size_t size);
+    extern "Python" int fc_python_decrypt(void *key, uint64_t period, uint8_t *packet, size_t size);
     """
 )
 ffi.set_source(

@@ -7,7 +7,7 @@
 const char *fc_stream_status_name(fc_stream_status status)
 {
     static const char *const names[] = {"message",  "window", "busy",  "finished", "mac",
-                                        "unsealed", "forged", "stale", "replayed"};
+                                        "unsealed", "forged", "stale", "replayed", "unencrypted"};
     const unsigned place = (unsigned)FC_STREAM_ERROR_MESSAGE - (unsigned)status;
     return place < sizeof names / sizeof *names ? names[place] : fc_status_name((fc_status)status);
 }

@@ -20,6 +20,7 @@ COMMANDS = {
     "channel": "damage packets on purpose, in a file or as a UDP relay",
     "send": "send a live stream or a file over UDP",
     "recv": "receive a live stream or a file over UDP",
+    "key": "make a key, or show the fingerprint of one",
     "token": "issue a token for a priority class of the repair service",
     "simulate": "measure codes and policies, or redraw the paper's figures",
     "plan": "recommend settings for a link and an audience",

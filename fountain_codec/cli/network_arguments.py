@@ -49,6 +49,7 @@ def add_shared(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="shared key that shuts out forged and replayed packets (default: $FCODEC_KEY)",
     )
+    add("--encrypt", action="store_true", help="with the key, hide the data too; both ends need it")
     add(
         "--max-skew",
         type=options.duration,
@@ -84,8 +85,10 @@ def shared_options(args: Namespace) -> dict[str, object]:
     """The arguments that Sender and Receiver have in common."""
     if args.stats_interval is not None and (args.stats is None or args.stats_interval < 0.01):
         raise UsageError("--stats-interval needs --stats, and a time of at least 10ms")
-    names = "interface", "ttl", "buffer_size", "max_skew", "idle_timeout"
+    names = "interface", "ttl", "buffer_size", "max_skew", "encrypt", "idle_timeout"
     key = read_key(args.key_file, "FCODEC_KEY")
+    if args.encrypt and key is None:
+        raise UsageError("--encrypt needs --key-file or FCODEC_KEY; `fcodec key` makes a key")
     return {"key": key, **{name: getattr(args, name) for name in names}}
 
 
@@ -102,7 +105,7 @@ def read_key(path: str | None, variable: str) -> bytes | None:
     if not MIN_KEY_SIZE <= len(key) <= _LARGEST_KEY:
         raise UsageError(
             f"the key in {path or variable} must have {MIN_KEY_SIZE} to {_LARGEST_KEY} bytes; "
-            "`openssl rand -hex 32` makes a good one"
+            "`fcodec key` makes a good one"
         )
     return key
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Literal
 
 from ..block.decoder import BlockDecoder
@@ -24,7 +25,7 @@ class Product:
             **product_block.COMMANDS,
             **product_files.COMMANDS,
             **product_stream.COMMANDS,
-            "hello": lambda version: ["ok", *OPTIONAL],
+            "hello": lambda version: ["ok", *_supported_groups()],
             "encoder": self._start_encoder,
             "packet": lambda index: ["ok", self._encoder.packet(int(index))],
             "answer": lambda request: ["ok", *map(bytes, self._encoder.answer(to_bytes(request)))],
@@ -78,6 +79,10 @@ class Product:
     def _serve(self, client: str, datagram: str) -> Reply:
         sent = self._service.feed(to_bytes(datagram), client, 0.0)
         return ["ok", *(bytes(reply) for reply, address in sent if address == client)]
+
+
+def _supported_groups() -> list[str]:
+    return [group for group in OPTIONAL if group != "encrypted" or find_spec("cryptography")]
 
 
 def _store_with(encoder: BlockEncoder) -> BlockStore | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from .._core import ffi, lib
 from ..block.events import PacketRejected
@@ -82,13 +83,16 @@ def _proof(token: str, cookie: str) -> Reply:
     return ["ok", messages.parse(client.tick(0.0)[0]).payload]
 
 
-def _seal(key: str, path: str, time: str, content: str) -> Reply:
+def _seal(key: str, path: str, time: str, content: str, encrypt: bool = False) -> Reply:
     seconds = (int(time, 16) + 0.5) / 1e6  # mid-microsecond, so that rounding cannot move it
-    return ["ok", Sealer(to_bytes(key), _PATH_NAMES[path]).seal(to_bytes(content), seconds)]
+    return [
+        "ok",
+        Sealer(to_bytes(key), _PATH_NAMES[path], encrypt=encrypt).seal(to_bytes(content), seconds),
+    ]
 
 
-def _open(key: str, path: str, now: str, *datagrams: str) -> Reply:
-    opener = Opener(to_bytes(key), _PATH_NAMES[path])
+def _open(key: str, path: str, now: str, *datagrams: str, encrypt: bool = False) -> Reply:
+    opener = Opener(to_bytes(key), _PATH_NAMES[path], encrypt=encrypt)
     outcomes = [opener.open(to_bytes(word), int(now, 16) / 1e6) for word in datagrams]
     return ["ok", *(o.reason if isinstance(o, PacketRejected) else o for o in outcomes)]
 
@@ -103,4 +107,6 @@ COMMANDS: dict[str, Callable[..., Reply]] = {
     "proof": _proof,
     "seal": _seal,
     "open": _open,
+    "encrypt": partial(_seal, encrypt=True),
+    "decrypt": partial(_open, encrypt=True),
 }

@@ -19,8 +19,9 @@ CHECKS: dict[str, Callable[[Session, suite.Case], None]] = {
     "rapid": block_checks.check_rapid,
     "rapid-files": file_checks.check,
     "rapid-stream": stream_checks.check,
+    "encrypted": stream_checks.check,
 }
-OPTIONAL = ("files", "stream", "repair", "rapid", "rapid-files", "rapid-stream")
+OPTIONAL = ("files", "stream", "repair", "rapid", "rapid-files", "rapid-stream", "encrypted")
 
 Selection = dict[str, list[suite.Case]]
 

@@ -1,9 +1,9 @@
-"""The dialogue for each vector of the groups `stream` and `rapid-stream`."""
+"""The dialogue for each vector of the groups `stream`, `rapid-stream` and `encrypted`."""
 
 from dataclasses import replace
 
 from ..block.encoder import BlockEncoder
-from ..wire import messages
+from ..wire import envelope, messages
 from ..wire import packet as wire
 from ..wire.messages import Message
 from ..wire.packet import Kind, Packet
@@ -126,9 +126,27 @@ def _seal(session: Session, case: Case) -> None:
 
 
 def _open(session: Session, case: Case) -> None:
-    command = ["open", case["key"], case["path"], f"{case['now']:016x}"]
+    command = [case["test"], case["key"], case["path"], f"{case['now']:016x}"]
     outcomes = [outcome or "-" for outcome in case["opened"]]
     session.expect([*command, *map(_expand, case["sealed"])], ["ok", *outcomes])
+
+
+def _encrypt(session: Session, case: Case) -> None:
+    """Nonces are random, so the program's own `decrypt`, which has fixed vectors, is the judge."""
+    keyed, content = [case["key"], case["path"], f"{case['time']:016x}"], _expand(case["content"])
+    header, nonces = bytes.fromhex(case["encrypted"])[: envelope.HEADER.sizeof()], set()
+    for _ in range(2):
+        packet = b"".join(map(to_bytes, session.ok("encrypt", *keyed, content)))
+        if (
+            not packet.startswith(header)
+            or len(packet) != len(content) + envelope.ENCRYPTED.overhead
+        ):
+            raise Mismatch(f"expected the header {header.hex()}, a nonce, the text and a tag")
+        nonces.add(packet[len(header) : envelope.ENCRYPTED.content_offset])
+        session.expect(["decrypt", *keyed, packet], ["ok", content])
+    if len(nonces) < 2:
+        raise Mismatch("two new senders used the same nonce")
+    session.expect(["decrypt", *keyed, case["encrypted"]], ["ok", content])
 
 
 _TESTS = {
@@ -140,4 +158,6 @@ _TESTS = {
     "token": _token,
     "seal": _seal,
     "open": _open,
+    "encrypt": _encrypt,
+    "decrypt": _open,
 }

@@ -12,7 +12,7 @@ from . import routes, sockets
 from .address import Address
 from .groups import UnknownInterface
 from .pacing import Pacer
-from .sealing import Seal
+from .sealing import SocketSealer
 
 log = logging.getLogger(__package__)
 
@@ -34,7 +34,7 @@ class Outlet:
         interface: str | None = None,
         ttl: int | None = None,
         buffer_size: int | None = None,
-        seal: Seal | None = None,
+        seal: SocketSealer | None = None,
     ) -> None:
         self.socket, self.peer = sockets.toward(
             address, interface=interface, ttl=ttl, buffer_size=buffer_size
@@ -94,7 +94,7 @@ class Outlet:
     def send(self, packets: PacketBatch) -> int:
         """Send at once. Returns how many were dealt with before the socket's buffer filled."""
         if self._seal:  # a seal holds the time, so it goes on after any wait
-            packets = PacketBatch(self._seal.apply(packets))
+            packets = PacketBatch(self._seal.seal(packets))
         done, count, state = 0, len(packets), self.state
         while True:
             rest = packets[done:] if done else packets

@@ -13,7 +13,7 @@ from ..block.events import DopingRequest
 from ..stream import BlockStore, StreamEncoder
 from ..wire import published
 from ..wire.messages import BLOCK_NUMBERS
-from .sealing import Seal
+from .sealing import KeySettings, SocketSealer
 
 log = logging.getLogger(__package__)
 
@@ -34,11 +34,11 @@ class Publisher:
         encoder: StreamEncoder,
         store: BlockStore,
         window: float,
-        key: bytes | None,
+        keys: KeySettings,
     ) -> None:
         self.published = self.failed = 0
         self._root, self._encoder, self._store, self._window = Path(folder), encoder, store, window
-        self._seal = Seal(key, "answer")
+        self._seal = SocketSealer(keys, "answer")
         self._files: deque[tuple[float, Path]] = deque()  # each with the time to remove it
         self._closed_blocks = 0
         self._is_failing = self._is_closed = False
@@ -81,7 +81,7 @@ class Publisher:
                 raise OSError("the disk is slower than the stream")
             packets = found.answer(DopingRequest(found.block, tuple(range(found.k))))
             path.parent.mkdir(parents=True, exist_ok=True)
-            _write(path, b"".join(self._seal.apply(list(packets))))
+            _write(path, b"".join(self._seal.seal(list(packets))))
         except OSError as error:
             self.failed += 1
             if not self._is_failing:

@@ -26,7 +26,7 @@ from .live_reception import LiveReception
 from .notices import Notices
 from .repair import ClientSocket
 from .repair_paths import RepairPaths
-from .sealing import Gate
+from .sealing import KeySettings, SocketOpener
 from .sinks import UdpSink
 from .stats import ReceiverStats
 from .target import Target
@@ -64,6 +64,7 @@ class Receiver:
         max_skew: float = 10.0,
         steady: bool = False,
         keep_listening: bool = False,
+        encrypt: bool = False,
     ) -> None:
         local = addresses.parse(address)
         if idle_timeout is not None:
@@ -73,16 +74,17 @@ class Receiver:
             if not is_url(repair_from):
                 os.stat(repair_from)
         self._latency, self._idle_timeout, self._original = latency, idle_timeout, repair_from
-        self._gate = Gate(key, "broadcast", max_skew)
+        keys = KeySettings(key, encrypt, max_skew)
+        self._opener = SocketOpener(keys, "broadcast")
         self._repair: ClientSocket | None = None
         self._web: WebBlocks | None = None
         self._keeps_listening = keep_listening
         with ExitStack() as stack:
             if repair is not None:
-                self._repair = ClientSocket(addresses.parse_peer(repair), token, key, max_skew)
+                self._repair = ClientSocket(addresses.parse_peer(repair), token, keys)
                 stack.enter_context(closing(self._repair))
             if is_folder_url(repair_from):
-                self._web = stack.enter_context(closing(WebBlocks(str(repair_from), key)))
+                self._web = stack.enter_context(closing(WebBlocks(str(repair_from), keys)))
             self._make_decoder = partial(StreamDecoder, latency, policy=policy, steady=steady)
             decoder = self._new_decoder()
             self._listener = Listener(local, interface, buffer_size, joins_runs=True)
@@ -118,7 +120,7 @@ class Receiver:
         sink = self._target.sink
         stats = ReceiverStats(
             seconds=self._life.seconds,
-            rejected=self._gate.rejected,
+            rejected=self._opener.rejected,
             dropped=sink.dropped if sink else 0,
             unknown=self._reception.unknown,
             finished=self._finished,
@@ -127,7 +129,7 @@ class Receiver:
         if end := self._repair:
             stats = replace(
                 stats,
-                rejected=stats.rejected + end.gate.rejected,
+                rejected=stats.rejected + end.opener.rejected,
                 requests=end.client.stats.requests + end.client.stats.repeats,
                 round_trip=end.client.round_trip,
                 standing=end.client.standing,
@@ -221,7 +223,7 @@ class Receiver:
         self._began_at, self._is_stalled = -NEVER, False
 
     def _read(self, now: float) -> None:
-        if packets := self._gate.admit(self._listener.inlet.read()):
+        if packets := self._opener.open(self._listener.inlet.read()):
             self._heard = now
             self._take(packets, now)
 

@@ -16,7 +16,7 @@ from .groups import SocketAddress, UnknownInterface
 from .inlet import Inlet
 from .replies import Control
 from .routes import CHECK_INTERVAL
-from .sealing import Gate, Seal
+from .sealing import KeySettings, SocketOpener, SocketSealer
 
 log = logging.getLogger(__package__)
 
@@ -31,15 +31,9 @@ _TOKEN_ADVICE = {
 class ServiceSocket:
     """Runs a repair service on a socket."""
 
-    def __init__(
-        self,
-        address: Address,
-        service: RepairService,
-        key: bytes | None,
-        max_skew: float,
-    ) -> None:
+    def __init__(self, address: Address, service: RepairService, keys: KeySettings) -> None:
         self.service = service
-        self.gate, self._seal = Gate(key, "request", max_skew), Seal(key, "answer", max_skew)
+        self.opener, self._sealer = SocketOpener(keys, "request"), SocketSealer(keys, "answer")
         self.socket = sockets.serve(address)
         self._routes: dict[SocketAddress, Control] = {}
         self._due = NEVER
@@ -49,7 +43,7 @@ class ServiceSocket:
         self.service.epoch = time.time() - now
         # A request costs far more than a data packet.
         for datagram, client, control in replies.requests(self.socket, sockets.BATCH // 8):
-            for content in self.gate.admit([datagram]):
+            for content in self.opener.open([datagram]):
                 if control:
                     if len(self._routes) >= _MOST_ROUTES:
                         self._routes.clear()  # only delayed answers need one for long
@@ -70,18 +64,16 @@ class ServiceSocket:
         for reply, client in answers:
             with suppress(OSError):  # the client asks again
                 route = self._routes.get(client, [])
-                self.socket.sendmsg(self._seal.apply([reply]), route, 0, client)
+                self.socket.sendmsg(self._sealer.seal([reply]), route, 0, client)
 
 
 class ClientSocket:
     """Carries a repair client's messages, from whatever address this machine has at the time."""
 
-    def __init__(
-        self, address: Address, token: str | None, key: bytes | None, max_skew: float
-    ) -> None:
+    def __init__(self, address: Address, token: str | None, keys: KeySettings) -> None:
         self._token = token
         self.client = RepairClient(token=token)
-        self.gate, self._seal = Gate(key, "answer", max_skew), Seal(key, "request", max_skew)
+        self.opener, self._sealer = SocketOpener(keys, "answer"), SocketSealer(keys, "request")
         self.socket, self._peer = sockets.unconnected(address)
         self.address = address
         self._inlet = Inlet(self.socket, lib.FC_UDP_ANSWER_SLOTS)
@@ -93,7 +85,7 @@ class ClientSocket:
         self._follow_route(Driver(lambda now: None))
 
     def receive(self) -> PacketBatch:
-        if answers := self.gate.admit(self._inlet.read()):
+        if answers := self.opener.open(self._inlet.read()):
             self.note_answer()
         return answers
 
@@ -123,7 +115,7 @@ class ClientSocket:
         return self._due
 
     def send(self, messages: list[bytes]) -> None:
-        for message in self._seal.apply(messages):
+        for message in self._sealer.seal(messages):
             # The first try may only collect the news that an earlier message found no listener.
             for _ in range(2):
                 with suppress(OSError):

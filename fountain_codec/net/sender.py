@@ -20,7 +20,7 @@ from ..stream import (
     StreamEncoder,
 )
 from ..stream.checks import check_number
-from ..stream.encoder import MAX_OVERHEAD, USUAL_OVERHEAD
+from ..stream.encoder import MAX_MTU, MAX_OVERHEAD, MIN_MTU, USUAL_OVERHEAD
 from ..wire import envelope, framing
 from ..wire.limits import PACKET_OVERHEAD, SYSTEMATIC_CODES, check_code, check_range
 from . import address, pipes, routes, sockets
@@ -34,7 +34,7 @@ from .outlet import Outlet
 from .overhead import OverheadWatch, percent
 from .publisher import Publisher
 from .repair import ServiceSocket
-from .sealing import Seal
+from .sealing import KeySettings, SocketSealer
 from .sources import ByteSource, IterableSource, Source, UdpSource
 from .stats import SenderStats
 
@@ -47,6 +47,7 @@ MIN_RATE = 32e3  # heartbeats alone take a third of this
 _LINGER_WHEN_STOPPED = 0.5
 _QUEUE_TIME = 0.1
 _IPV6_AND_UDP = 48
+_NONCE = envelope.ENCRYPTED.overhead - envelope.SEALED.overhead
 
 
 class Sender:
@@ -83,10 +84,15 @@ class Sender:
         key: bytes | None = None,
         max_skew: float = 10.0,
         publish: Path | None = None,
+        encrypt: bool = False,
     ) -> None:
+        keys = KeySettings(key, encrypt, max_skew)
+        sealer = SocketSealer(keys, "broadcast")
         target = address.parse_peer(destination)
         if target.pkt_size:
             mtu = min(mtu, check_range("pkt_size", target.pkt_size, 528, 65_535) + _IPV6_AND_UDP)
+        if encrypt:  # an encoder allows only for a seal
+            mtu = check_range("mtu, with encryption,", mtu, MIN_MTU + _NONCE, MAX_MTU) - _NONCE
         listen = None if repair_listen is None else address.parse_service(repair_listen)
         if rate is not None:
             check_number("rate", rate, MIN_RATE, 1e11)
@@ -148,7 +154,7 @@ class Sender:
                 # The other codes send a whole block at once, while the next one fills.
                 queue_time = _QUEUE_TIME + (0 if is_source_first else block_time)
                 if publish is not None and store is not None:
-                    self._publisher = Publisher(publish, encoder, store, repair_window, key)
+                    self._publisher = Publisher(publish, encoder, store, repair_window, keys)
                     stack.callback(self._publisher.close)
                 live = _open_source(source, interface, buffer_size)
                 if isinstance(live, ByteSource) and not live.watchable:
@@ -163,10 +169,10 @@ class Sender:
                 interface=interface,
                 ttl=ttl,
                 buffer_size=buffer_size,
-                seal=Seal(key, "broadcast", max_skew),
+                seal=sealer,
             )
             stack.callback(self._outlet.close)
-            self._outlet.largest = symbol_size + PACKET_OVERHEAD + (envelope.OVERHEAD if key else 0)
+            self._outlet.largest = symbol_size + PACKET_OVERHEAD + sealer.growth
             if not path and isinstance(live, UdpSource):
                 self._address = str(sockets.local_address(live.socket))
                 if routes.reaches(self._outlet.peer, live.socket):
@@ -177,7 +183,7 @@ class Sender:
                 service = RepairService(
                     blocks, bandwidth=repair_bandwidth, classes=classes, token_key=token_key
                 )
-                self._service = ServiceSocket(listen, service, key, max_skew)
+                self._service = ServiceSocket(listen, service, keys)
                 stack.enter_context(closing(self._service))
                 self._repair_address = str(sockets.local_address(self._service.socket))
             self._life = Lifetime(self._step, stack.pop_all())
@@ -202,7 +208,7 @@ class Sender:
         repair, classes = None, {}
         if end := self._service:
             repair, classes = end.service.stats, end.service.class_stats
-            repair = replace(repair, rejected=repair.rejected + end.gate.rejected)
+            repair = replace(repair, rejected=repair.rejected + end.opener.rejected)
         return SenderStats(
             seconds=self._life.seconds,
             content=self._content,

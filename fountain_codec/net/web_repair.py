@@ -5,16 +5,17 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from http.client import HTTPException
 
 import urllib3
 
 from ..files import web
-from ..stream import Opener
 from ..wire import published
+from ..wire.envelope import describe_mismatch
 from ..wire.packet import Packet
+from .sealing import KeySettings
 
 CONNECTIONS = 4
 _MOST_RANGES = 100
@@ -46,9 +47,11 @@ def is_folder_url(place: object) -> bool:
 class WebBlocks:
     """The work is done on a few threads, and each `done` is called on one of them."""
 
-    def __init__(self, url: str, key: bytes | None) -> None:
+    def __init__(self, url: str, keys: KeySettings) -> None:
         parsed = web.check_url(url)
-        self._url, self._key = parsed._replace(auth=None, path=parsed.path or "/"), key
+        self._url = parsed._replace(auth=None, path=parsed.path or "/")
+        # A published symbol is fetched late, and perhaps twice, so only its tag is checked.
+        self._keys = replace(keys, max_skew=math.inf)
         self.name = self._url._replace(query=None).url  # a query may hold a secret
         self._headers = web.request_headers(parsed)
         self._pool = web.connect(parsed, maxsize=CONNECTIONS)
@@ -116,6 +119,8 @@ class WebBlocks:
                 break
         if status != 200:
             raise _Fault(f"the server answered {status}")
+        if mismatch := describe_mismatch(body, self._keys.envelope):
+            raise _Fault(f"the blocks arrive {mismatch}")
         raise _Fault("the blocks are damaged or forged, or the keys differ")
 
     def _covers(self, body: bytes, request: Packet, named: set[int]) -> bool:
@@ -123,11 +128,15 @@ class WebBlocks:
         return not request.symbol_size or named <= self._symbols(body, request).keys()
 
     def _symbols(self, body: bytes, request: Packet) -> dict[int, tuple[Packet, bytes]]:
-        # A published symbol is fetched late, and perhaps twice, so only its tag is checked.
-        opener = self._key and partial(
-            Opener(self._key, "answer", max_skew=math.inf).open, unix_time=0
+        opener = self._keys.opener("answer")
+        symbols = published.symbols_in(
+            body,
+            request.stream,
+            request.block,
+            self._keys.envelope,
+            partial(opener.open, unix_time=0) if opener else bytes,
+            request.symbol_size or self._usual_size,
         )
-        symbols = published.symbols_in(body, request.stream, request.block, opener or None)
         return {packet.index: (packet, data) for packet, data in symbols}
 
     def _ranges(self, named: set[int], all_from: float, symbol_size: int) -> str | None:
@@ -142,7 +151,7 @@ class WebBlocks:
                 runs[-1][1] = end
             else:
                 runs.append([first, end])
-        slot = published.slot_size(symbol_size, self._key is not None)
+        slot = published.slot_size(symbol_size, self._keys.envelope)
         return "bytes=" + ",".join(
             f"{a * slot}-{b * slot - 1 if b < math.inf else ''}" for a, b in runs
         )

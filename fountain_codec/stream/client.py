@@ -15,6 +15,7 @@ from ..wire.messages import Message, Standing
 from ..wire.packet import Kind
 from . import engine, tokens
 from .checks import as_bytes
+from .crypto import Mac
 from .events import Refused
 
 _MEMORY = 2**23  # a thousand requests for the largest blocks
@@ -39,7 +40,7 @@ class SharedClient:
     def __init__(self, token: str | None) -> None:
         config = engine.configured("client", nonce=secrets.randbits(32))
         signed = None if token is None else tokens.read_token(token)
-        self.mac = engine.Mac(signed.mac if signed else b"")
+        self.mac = Mac(signed.mac if signed else b"")
         if signed:
             config.claims = claims = ffi.from_buffer("uint8_t[]", signed.claims)
             config.claims_size = len(claims)

@@ -21,6 +21,7 @@ USUAL_OVERHEAD: float = lib.FC_USUAL_OVERHEAD / 1e6
 MAX_OVERHEAD = 5.0
 MIN_PACED_K = 16  # below this, the least parity would outgrow the overhead
 
+MIN_MTU, MAX_MTU = 576, 16_384
 _IPV6_AND_UDP = 48
 
 
@@ -65,8 +66,8 @@ class StreamEncoder:
         share = min(USUAL_OVERHEAD, max_overhead) if is_auto else check_overhead(overhead)
         k = check_range("k", k, 1, min(MAX_K, limits.max_symbols(code)))
         block_time = check_number("block_time", block_time, 0.001, 3600)
-        mtu = check_range("mtu", mtu, 576, 16_384)
-        symbol_size = mtu - _IPV6_AND_UDP - envelope.OVERHEAD - limits.PACKET_OVERHEAD
+        mtu = check_range("mtu", mtu, MIN_MTU, MAX_MTU)
+        symbol_size = mtu - _IPV6_AND_UDP - envelope.SEALED.overhead - limits.PACKET_OVERHEAD
         if rate is not None:
             size = check_number("rate", rate, 1, 1e12) * block_time / 8 / (1 + share)
             k = min(k, max(int(size // (symbol_size + limits.PACKET_OVERHEAD)), MIN_PACED_K))

@@ -1,16 +1,14 @@
-"""What all wrappers of the C engine share: time, memory, batches and the MAC."""
+"""What all wrappers of the C engine share: time, memory and batches."""
 
-import hmac
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
-from types import TracebackType
 from typing import Any
 
 from .._core import ffi, lib
 from ..block.batch import PacketBatch, prefixes, to_c
 from ..block.native import Buffer, CData, byte_view
-from ..wire.messages import MAC_SIZE, status_name
+from ..wire.messages import status_name
 
 NEVER: int = lib.FC_STREAM_NEVER
 HEARTBEAT_INTERVAL: float = lib.FC_HEARTBEAT_INTERVAL / 1e6
@@ -66,10 +64,10 @@ def reserve(size: int, may_shrink: bool = False) -> CData:
             size //= 2
 
 
-def create(name: str, memory: CData, *arguments: object) -> CData:
+def create(name: str, memory: CData, *arguments: object, init: str = "init") -> CData:
     """The object fc_stream_`name` in `memory`, for arguments that Python has checked."""
     handle = ffi.new(f"fc_stream_{name} **")
-    if status := getattr(lib, f"fc_stream_{name}_init")(handle, memory, len(memory), *arguments):
+    if status := getattr(lib, f"fc_stream_{name}_{init}")(handle, memory, len(memory), *arguments):
         raise RuntimeError(f"the C engine refused a checked call: {status_name(status)}")
     return handle[0]
 
@@ -129,39 +127,3 @@ class Output:
 
     def sender_times(self) -> list[float]:
         return ffi.unpack(self.batch.sent_at, self.batch.count)  # type: ignore[no-any-return]
-
-
-class Mac:
-    """HMAC-SHA-256 under one key. `callback` is the function and the key that C takes."""
-
-    def __init__(self, key: bytes) -> None:
-        self._key = _Key(key)
-        self.callback = lib.fc_python_mac, ffi.new_handle(self._key)
-
-    def check(self, status: int) -> int:
-        """Raises what the callback met, such as Ctrl-C. It could not do so through C."""
-        if status == lib.FC_STREAM_ERROR_MAC:
-            raise self._key.error
-        return status
-
-
-class _Key:
-    error: BaseException = RuntimeError("the MAC could not be computed")
-
-    def __init__(self, key: bytes) -> None:
-        self.keyed = hmac.new(key, digestmod="sha256")
-
-
-def _keep_error(_: object, error: BaseException, traceback: TracebackType | None) -> None:
-    if traceback is not None:
-        ffi.from_handle(traceback.tb_frame.f_locals["key"]).error = error
-
-
-def fc_python_mac(key: CData, text: CData, size: int, tag: CData) -> int:
-    mac = ffi.from_handle(key).keyed.copy()  # cheaper than hashing the key again
-    mac.update(ffi.buffer(text, size))
-    ffi.memmove(tag, mac.digest(), MAC_SIZE)
-    return 1
-
-
-ffi.def_extern(onerror=_keep_error)(fc_python_mac)

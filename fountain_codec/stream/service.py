@@ -20,6 +20,7 @@ from . import engine, scheduler, tokens
 from .bucket import Bucket
 from .checks import as_bytes, check_key, check_number
 from .classes import BEST_EFFORT, DEFAULT_CLASSES, RepairClass, check_classes
+from .crypto import Mac
 from .scheduler import Client, Lane, Request
 from .store import BlockStore, RepairSource, shared
 
@@ -80,7 +81,7 @@ class RepairService:
         )
         self._store = shared(source) if isinstance(source, BlockStore) else None
         self._lock = self._store.lock if self._store else threading.RLock()
-        self._mac = engine.Mac(secrets.token_bytes(32))
+        self._mac = Mac(secrets.token_bytes(32))
         self._memory = engine.reserve(lib.FC_STREAM_SERVICE_SIZE)
         store = self._store.handle if self._store else ffi.NULL
         self._service = engine.create("service", self._memory, store, *self._mac.callback)

@@ -1,17 +1,20 @@
 """Blocks as files on a web server (spec/published.md)."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 from construct import ConstructError
 
-from . import envelope, messages
+from . import messages
+from .envelope import ENCRYPTED, PATHS, Envelope
 from .limits import PACKET_OVERHEAD
 from .packet import HEADER, InvalidPacket, Kind, Packet
 
 MARKER_NAME = "fcodec.txt"
 MARKER = b"fountain_codec published blocks 1\n"
 
-_BEFORE_CONTENT = envelope.HEADER.sizeof()
+_ENCRYPTED_START = ENCRYPTED.start + bytes([PATHS["answer"], 0])  # no time fills its first byte
+_LARGEST_SYMBOL = 65_535
 _NAMING = HEADER.stream + HEADER.block  # these two fields follow each other
 _BEFORE_NAMING = sum(
     field.sizeof() for field in HEADER.subcons[: HEADER.subcons.index(HEADER.stream)]
@@ -22,29 +25,71 @@ def path_of(stream: int, number: int) -> str:
     return f"{stream:08x}/{number:06x}.fc"
 
 
-def slot_size(symbol_size: int, is_sealed: bool) -> int:
-    return symbol_size + PACKET_OVERHEAD + envelope.OVERHEAD * is_sealed
+def slot_size(symbol_size: int, envelope: Envelope) -> int:
+    return symbol_size + PACKET_OVERHEAD + envelope.overhead
 
 
 def symbols_in(
-    body: bytes, stream: int, number: int, opener: Callable[[bytes], object] | None
+    body: bytes,
+    stream: int,
+    number: int,
+    envelope: Envelope,
+    open_envelope: Callable[[bytes], object],
+    likely_symbol_size: int,
 ) -> Iterator[tuple[Packet, bytes]]:
     """A block's doped packets in any answer of a server: whole, one range or multipart.
 
-    They carry their own size and checksum, so what lies between them need not be parsed.
+    Each can be told by its own checksum or tag, so what lies between them need not be parsed.
     """
+    if envelope is ENCRYPTED:
+        contents = _decrypted(body, open_envelope, slot_size(likely_symbol_size, envelope))
+    else:
+        contents = _found_by_name(body, stream, number, envelope, open_envelope)
+    for data in contents:
+        packet = _doped(data)
+        if packet and (packet.stream, packet.block) == (stream, number):
+            yield packet, data
+
+
+def _doped(data: bytes) -> Packet | None:
+    try:
+        packet = messages.parse(data)
+    except InvalidPacket:
+        return None
+    return packet if packet.kind == Kind.DOPED else None
+
+
+def _found_by_name(
+    body: bytes,
+    stream: int,
+    number: int,
+    envelope: Envelope,
+    open_envelope: Callable[[bytes], object],
+) -> Iterator[bytes]:
     naming = _NAMING.build({"stream": stream, "block": number})
-    lead, at = _BEFORE_CONTENT if opener else 0, 0
+    lead, at = envelope.content_offset, 0
     while (found := body.find(naming, at + lead + _BEFORE_NAMING)) >= 0:
         start = found - _BEFORE_NAMING - lead
         at = start + 1
-        try:
+        with suppress(ConstructError):
             size = slot_size(
-                HEADER.parse(body[start + lead : found + PACKET_OVERHEAD]).size, bool(opener)
+                HEADER.parse(body[start + lead : found + PACKET_OVERHEAD]).size, envelope
             )
-            data = opener(body[start : start + size]) if opener else body[start : start + size]
-            if isinstance(data, bytes) and (packet := messages.parse(data)).kind == Kind.DOPED:
+            if isinstance(data := open_envelope(body[start : start + size]), bytes) and _doped(
+                data
+            ):
                 at = start + size
-                yield packet, data
-        except (ConstructError, InvalidPacket):
-            continue
+                yield data
+
+
+def _decrypted(body: bytes, decrypt: Callable[[bytes], object], slot: int) -> Iterator[bytes]:
+    """The size is hidden. It is that of the symbol before, or else reaches to the next envelope."""
+    start, largest = body.find(_ENCRYPTED_START), slot_size(_LARGEST_SYMBOL, ENCRYPTED)
+    while start >= 0:
+        following = body.find(_ENCRYPTED_START, start + 1)
+        for size in (slot, min(largest, (following if following >= 0 else len(body)) - start)):
+            if isinstance(data := decrypt(body[start : start + size]), bytes):
+                slot, following = size, body.find(_ENCRYPTED_START, start + size)
+                yield data
+                break
+        start = following

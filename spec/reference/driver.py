@@ -1,6 +1,8 @@
 """conformance.md: the line protocol."""
 
+import os
 import sys
+from importlib.util import find_spec
 
 from . import block, codes, files, keys, packets, stream
 from .generator import Generator
@@ -32,11 +34,10 @@ class Driver:
         return " ".join(map(spell, words))
 
     def on_hello(self, version: str) -> Reply:
-        return (
-            ["ok", "files", "stream", "repair", "rapid", "rapid-files", "rapid-stream"]
-            if version == "1"
-            else ["error", "unknown protocol version"]
-        )
+        groups: Reply = ["files", "stream", "repair", "rapid", "rapid-files", "rapid-stream"]
+        if find_spec("cryptography"):
+            groups.append("encrypted")
+        return ["ok", *groups] if version == "1" else ["error", "unknown protocol version"]
 
     def on_generator(self, seed: str, index: str, count: str) -> Reply:
         rng = Generator(int(seed), int(index))
@@ -119,7 +120,19 @@ class Driver:
         return ["ok", keys.seal(unhex(key), int(path), int(time, 16), unhex(content))]
 
     def on_open(self, key: str, path: str, now: str, *datagrams: str) -> Reply:
-        opener = keys.Opener(unhex(key), int(path))
+        return self.opened(keys.Opener(unhex(key), int(path)), now, datagrams)
+
+    def on_encrypt(self, key: str, path: str, time: str, content: str) -> Reply:
+        from .encryption import encrypt
+
+        return ["ok", encrypt(unhex(key), int(path), int(time, 16), os.urandom(12), unhex(content))]
+
+    def on_decrypt(self, key: str, path: str, now: str, *datagrams: str) -> Reply:
+        from .encryption import Decrypter
+
+        return self.opened(Decrypter(unhex(key), int(path)), now, datagrams)
+
+    def opened(self, opener: keys.Opener, now: str, datagrams: tuple[str, ...]) -> Reply:
         words: Reply = ["ok"]
         for datagram in datagrams:
             try:

@@ -66,8 +66,11 @@ class Opener:
         require(hmac.compare_digest(tag, mac(self.key, body)), "forged")
         require(envelope.path == self.path, "forged")
         require(abs(envelope.time - now) <= 10 * SECOND, "stale")
-        require(datagram not in self.accepted, "replayed")
-        require(self.path == TO_SERVICE or envelope.time >= self.newest - SECOND, "replayed")
-        self.accepted.add(datagram)
-        self.newest = max(self.newest, envelope.time)
+        self.accept_once(datagram, envelope.time)
         return body[ENVELOPE.sizeof() :]
+
+    def accept_once(self, datagram: bytes, time: int) -> None:
+        require(datagram not in self.accepted, "replayed")
+        require(self.path == TO_SERVICE or time >= self.newest - SECOND, "replayed")
+        self.accepted.add(datagram)
+        self.newest = max(self.newest, time)

@@ -11,13 +11,16 @@ import urllib3
 
 from fountain_codec import DopingRequest
 from fountain_codec.net.publisher import Publisher
+from fountain_codec.net.sealing import KeySettings
 from fountain_codec.net.web_repair import WebBlocks
 from fountain_codec.stream import BlockStore, StreamEncoder
-from fountain_codec.wire import messages, packet, published
+from fountain_codec.wire import envelope, messages, packet, published
 from tests.net.helpers import KEY, noise
 from tests.net.viewers import Viewer, broadcast
 from tools.bench.rigs.live import Rig
 from tools.bench.rigs.web import Web
+
+NO_KEY = KeySettings()
 
 
 def wait_until(condition):
@@ -37,10 +40,10 @@ def web(tool):
 class Stream:
     """Publishes blocks of ten symbols."""
 
-    def __init__(self, folder, key=None, window=60):
+    def __init__(self, folder, keys=NO_KEY, window=60):
         self.store = BlockStore()
         self.encoder = StreamEncoder(k=10, store=self.store, stream=0xABCDEF)
-        self.publisher = Publisher(folder, self.encoder, self.store, window, key)
+        self.publisher = Publisher(folder, self.encoder, self.store, window, keys)
 
     def add_block(self, size=1316):
         self.encoder.feed_many([noise(size, n) for n in range(10)], time.monotonic())
@@ -102,7 +105,7 @@ def test_a_folder_that_cannot_be_written_is_reported_and_so_is_its_return(tmp_pa
     assert ["cannot publish" in text for text in caplog.messages] == [True, False]
 
 
-@pytest.mark.parametrize("key", [None, KEY])
+@pytest.mark.parametrize("key", [NO_KEY, KeySettings(KEY), KeySettings(KEY, encrypt=True)])
 def test_every_kind_of_request_is_answered_through_the_cache_on_one_connection(web, key):
     stream, blocks = Stream(web.folder, key), WebBlocks(web.url, key)
     for number, size in enumerate([1316, 1316, 200, 1316]):  # the guess is none, right and wrong
@@ -126,7 +129,7 @@ def test_every_kind_of_request_is_answered_through_the_cache_on_one_connection(w
 
 
 def test_a_request_that_comes_too_early_leaves_no_404_in_the_cache(web):
-    stream, blocks = Stream(web.folder), WebBlocks(web.url, None)
+    stream, blocks = Stream(web.folder), WebBlocks(web.url, NO_KEY)
     request = packet.open_request(0xABCDEF, 0, (), 0)
     assert fetch(blocks, request).is_absent
     early = urllib3.request("GET", web.origin_url + published.path_of(0xABCDEF, 0))
@@ -141,12 +144,21 @@ def test_a_request_that_comes_too_early_leaves_no_404_in_the_cache(web):
     assert web.log("cache")[-1][0].endswith("?retry=1")
 
 
-@pytest.mark.parametrize(("sealed_with", "opened_with"), [(KEY, KEY[::-1]), (None, KEY)])
-def test_with_a_key_other_symbols_are_refused(web, sealed_with, opened_with):
+@pytest.mark.parametrize(
+    ("sealed_with", "opened_with", "cause"),
+    [
+        (KeySettings(KEY), KeySettings(KEY[::-1]), "keys differ"),
+        (KeySettings(KEY, True), KeySettings(KEY[::-1], True), "keys differ"),
+        (NO_KEY, KeySettings(KEY), "with no seal"),
+        (KeySettings(KEY), KeySettings(KEY, True), "sealed but not encrypted"),
+        (KeySettings(KEY, True), KeySettings(KEY), "--encrypt was not given here"),
+    ],
+)
+def test_with_a_key_other_symbols_are_refused(web, sealed_with, opened_with, cause):
     stream = Stream(web.folder, sealed_with)
     result = fetch(WebBlocks(web.url, opened_with), packet.request(stream.add_block().block, (1,)))
     stream.publisher.close()
-    assert not result.packets and "keys differ" in result.fault
+    assert not result.packets and cause in result.fault
 
 
 @pytest.mark.parametrize("habit", ["whole", "first range", "refuses many", "stalls"])
@@ -175,7 +187,7 @@ def test_a_server_with_a_habit(habit, tmp_path):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         blocks, block = (
-            WebBlocks(f"http://127.0.0.1:{server.server_port}/", None),
+            WebBlocks(f"http://127.0.0.1:{server.server_port}/", NO_KEY),
             stream.add_block(),
         )
         request, results = packet.request(block.block, (1, 7)), queue.Queue()
@@ -202,7 +214,7 @@ def test_symbols_of_another_block_or_damaged_ones_are_not_taken(tmp_path):
         + first[2]
         + first[0][:20]
     )
-    found = published.symbols_in(body, 0xABCDEF, 0, None)
+    found = published.symbols_in(body, 0xABCDEF, 0, envelope.NONE, bytes, 0)
     assert [data for _, data in found] == [first[2]] and messages.parse(first[2]).index == 2
 
 

@@ -11,7 +11,7 @@ NOW = 1_800_000_000.0
 
 
 def test_the_layout_is_that_of_the_spec():
-    text = envelope.HEADER.build({"path": 2, "time": 1_500_000}) + b"data"
+    text = envelope.HEADER.build({"start": b"\xf1\x80", "path": 2, "time": 1_500_000}) + b"data"
     assert text == bytes.fromhex("f180 02 000000000016e360") + b"data"
     assert Sealer(KEY, "answer").seal(b"data", 1.5) == text + hmac.digest(KEY, text, "sha256")[:16]
 
