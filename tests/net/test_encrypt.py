@@ -8,7 +8,7 @@ import pytest
 from fountain_codec.cli.main import main
 from fountain_codec.net import Receiver, Sender
 from tests.net.helpers import KEY, PATIENT, each, noise, run, transfer, until
-from tools.live_rig import ANY_PORT, free_address
+from tools.bench.rigs.live import ANY_PORT, free_address
 
 DATAGRAMS = [noise(1316, n) for n in range(60)]
 ENCRYPTED = {"key": KEY, "encrypt": True}

@@ -5,6 +5,7 @@ import time
 from fountain_codec.loss import LossModel
 from fountain_codec.net.publisher import Publisher
 from fountain_codec.net.repair_paths import RepairPaths
+from fountain_codec.net.sealing import KeySettings
 from fountain_codec.net.web_repair import WebBlocks
 from fountain_codec.stream import (
     BlockStore,
@@ -27,7 +28,7 @@ class Viewer:
         self.played: list[bytes] = []
         self.has_ended = False
         self.decoder = StreamDecoder(latency, repair=RepairClient())
-        self.web = WebBlocks(url, key)
+        self.web = WebBlocks(url, KeySettings(key))
         self.paths = RepairPaths(self.web, False, lambda: None)
         self.paths.is_live = True
         self._loss = LossModel(0.05, 8, seed)
@@ -51,7 +52,7 @@ def broadcast(
     """Sends a frame every 40 ms with no parity, until all have the end. Returns the blocks."""
     store = BlockStore(keep=PATIENCE)
     encoder = StreamEncoder("rapid", overhead=0, store=store)
-    publisher = Publisher(web.folder, encoder, store, PATIENCE, key)
+    publisher = Publisher(web.folder, encoder, store, PATIENCE, KeySettings(key))
     try:
         start = time.monotonic()
         for step in range(len(frames) + round(PATIENCE / 0.04)):

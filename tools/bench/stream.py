@@ -62,7 +62,10 @@ def speed(_: argparse.Namespace) -> None:
                 ],
             ),
             ("guarded", [("C", "guarded"), ("Python", "guarded")]),
-            ("systematic sealed", [("Python", "systematic sealed")]),
+            (
+                "systematic sealed",
+                [("Python", "systematic sealed"), ("Python", "systematic encrypted")],
+            ),
             ("service", [("Python", "service")]),
         ):
             contenders = [("release", task), *others]
@@ -73,7 +76,7 @@ def speed(_: argparse.Namespace) -> None:
                     f"{median(t[0][end] / t[place][end] for t in turns):4.1f}x"
                     for end in turns[0][0]
                 ]
-                print(f"{what:18} {who:8}", *figures, sep="  ", flush=True)
+                print(f"{what:20} {who:8}", *figures, sep="  ", flush=True)
 
 
 def link(options: argparse.Namespace) -> None:

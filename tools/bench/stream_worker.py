@@ -1,6 +1,6 @@
 """One turn of `tools.bench stream speed`, which prints microseconds of CPU as JSON.
 
-It uses released names only, so that it also runs on the release.
+It uses released names only, so that all but `encrypted` also runs on the release.
 """
 
 import json
@@ -25,10 +25,10 @@ CLIENTS, REQUESTS, ASKED = 50, 5000, 3
 KEY = bytes(32)
 
 
-def time_ends(code: str, is_sealed: bool) -> dict[str, float]:
+def time_ends(code: str, is_sealed: bool, **sealing: Any) -> dict[str, float]:
     """For each datagram, at 400 Mbit/s. tests/embed/programs/stream_speed.c does the same."""
     encoder, decoder = StreamEncoder(code, store=BlockStore(keep=0.1)), StreamDecoder(latency=0.1)
-    sealer, opener, chance = Sealer(KEY), Opener(KEY), random.Random(0)
+    sealer, opener, chance = Sealer(KEY, **sealing), Opener(KEY, **sealing), random.Random(0)
     batch = [chance.randbytes(SIZE) for _ in range(BATCH)]
     sending = receiving = 0.0
     for step in range(BATCHES):
@@ -78,6 +78,9 @@ def time_service() -> dict[str, float]:
 
 if __name__ == "__main__":
     task = sys.argv[1:]
-    print(
-        json.dumps(time_service() if task == ["service"] else time_ends(task[0], "sealed" in task))
-    )
+    if task == ["service"]:
+        print(json.dumps(time_service()))
+    elif "encrypted" in task:
+        print(json.dumps(time_ends(task[0], True, encrypt=True)))
+    else:
+        print(json.dumps(time_ends(task[0], "sealed" in task)))

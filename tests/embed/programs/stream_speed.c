@@ -1,4 +1,5 @@
-/* One turn of `tools.bench stream speed` from C, as tools/bench/stream_worker.py does it from Python.
+/* One turn of `tools.bench stream speed` from C, as tools/bench/stream_worker.py does it from
+ * Python.
  *
  *   stream_speed CODE */
 #define _POSIX_C_SOURCE 200809L
