@@ -132,6 +132,9 @@ def draw(panels: dict[str, bytes], time: int, path: Path) -> None:
 def show_live(original: Path) -> bool:
     video = original.read_bytes()
     print(f"1. Live: {SECONDS} s of H.264 over UDP, 5% loss each way, 40 ms round trip", flush=True)
+    if sys.platform == "win32":
+        print("   Left out: sending and receiving need Linux or macOS, not Windows")
+        return True
     live = asyncio.run(send_live(video))
     truth, panels = fingerprints(video), {}
     for name, title, arrived in (

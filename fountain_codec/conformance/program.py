@@ -1,9 +1,11 @@
 """Another implementation, running as a child process."""
 
+import errno
 import os
 import selectors
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,6 +19,8 @@ class Program:
     """No call waits longer than `timeout` seconds, whatever the program does."""
 
     def __init__(self, command: Sequence[str], timeout: float) -> None:
+        if sys.platform == "win32":  # it cannot wait on a pipe with a time limit
+            raise OSError(errno.ENOSYS, "checking a program needs Linux or macOS, not Windows")
         # In a process group of its own, so that `close` also ends what a wrapper script started.
         self._process = subprocess.Popen(
             command,

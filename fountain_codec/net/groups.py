@@ -1,7 +1,6 @@
 """Multicast: joining a group, and choosing the interface. See ip(7) and ipv6(7)."""
 
 import errno
-import fcntl
 import ipaddress
 import socket
 import struct
@@ -113,6 +112,8 @@ def _ipv4_interface(interface: str | None) -> tuple[bytes, int]:
     index = index_of(name)
     if JOINS_BY_INDEX:
         return bytes(4), index
+    import fcntl  # Windows lacks it, and must still be able to import this module
+
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
         try:
             return fcntl.ioctl(sock, _SIOCGIFADDR, name.encode().ljust(40, b"\0"))[20:24], 0

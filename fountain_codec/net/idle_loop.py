@@ -2,8 +2,14 @@
 
 import asyncio
 import selectors
+import sys
 import time
 from collections.abc import Callable
+
+if sys.platform == "win32":  # which has no poll
+    from selectors import SelectSelector as SystemSelector
+else:
+    from selectors import PollSelector as SystemSelector
 
 # Gets the files that the loop watches and a time. It must return once either needs the loop.
 Waiter = Callable[[set[int], float], None]
@@ -11,7 +17,7 @@ Waiter = Callable[[set[int], float], None]
 _LONGEST = 60.0
 
 
-class _Selector(selectors.PollSelector):
+class _Selector(SystemSelector):
     waiter: Waiter | None = None
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:

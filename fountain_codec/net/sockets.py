@@ -165,6 +165,8 @@ def drain(sock: socket.socket, most: int = BATCH) -> list[bytes]:
 
 
 def _resolve(address: Address) -> tuple[socket.AddressFamily, Any]:
+    if sys.platform == "win32":  # every socket starts here
+        raise OSError(errno.ENOSYS, "sending and receiving need Linux or macOS, not Windows")
     try:
         found = socket.getaddrinfo(address.host or "0.0.0.0", address.port, type=socket.SOCK_DGRAM)
     except (socket.gaierror, UnicodeError) as error:
