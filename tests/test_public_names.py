@@ -37,6 +37,7 @@ LAYERS = [
     "conformance",
     "cli",
 ]
+NET_LAYERS = ["log", "stats", "loop", "udp", "repairing", "sending", "receiving"]
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -52,15 +53,24 @@ def test_every_public_name_is_documented(name):
     assert [export for export in PUBLIC[name].split() if export not in manual] == []
 
 
-@pytest.mark.parametrize("layer", [name for name in LAYERS if (PACKAGE / name).is_dir()])
-def test_imports_point_down(layer):
-    imported = {
-        node.module.split(".")[0]
-        for path in (PACKAGE / layer).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module
-    }
-    assert imported and imported <= set(LAYERS[: LAYERS.index(layer)])
+def parts_imported(package, part):
+    """The names in `package` that the modules of one of its parts import."""
+    found = set()
+    for path in (package / part).rglob("*.py"):
+        depth = len(path.relative_to(package).parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
+                found.add(node.module.split(".")[0])
+    return found
+
+
+@pytest.mark.parametrize(
+    ("package", "order"), [(PACKAGE, LAYERS), (PACKAGE / "net", NET_LAYERS)], ids=["top", "net"]
+)
+def test_imports_point_down(package, order):
+    for place, part in enumerate(order):
+        assert parts_imported(package, part) <= set(order[:place]), part
+    assert parts_imported(package, order[-1])
 
 
 def test_asking_for_the_version_loads_no_heavy_library():

@@ -21,9 +21,10 @@ except ImportError as error:
 
 from fountain_codec import files
 from fountain_codec.link import Faults
-from fountain_codec.net import Receiver, ReceiverStats, Sender, SenderStats, address, sockets
-from fountain_codec.net.chunker import TS_DATAGRAM
+from fountain_codec.net import Receiver, ReceiverStats, Sender, SenderStats
 from fountain_codec.net.relay import Relay
+from fountain_codec.net.udp import address, sockets
+from fountain_codec.net.udp.chunker import TS_DATAGRAM
 
 SECONDS, WIDTH, HEIGHT = 5, 640, 360
 LINK = Faults(loss=0.05, delay=0.02)

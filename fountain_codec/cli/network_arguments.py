@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from ..net.groups import UnknownInterface
-from ..net.routes import CHECK_INTERVAL
-from ..net.sockets import NetworkDown
+from ..net.udp.groups import UnknownInterface
+from ..net.udp.routes import CHECK_INTERVAL
+from ..net.udp.sockets import NetworkDown
 from ..stream.checks import MIN_KEY_SIZE
 from . import options
 from .exits import UsageError

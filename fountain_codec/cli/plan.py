@@ -7,8 +7,8 @@ from typing import Any
 
 from ..analysis import planner
 from ..analysis.forecast import PACING, Forecast, Link
-from ..net.pacing import CEILING
-from ..net.sender import MIN_RATE
+from ..net.sending.sender import MIN_RATE
+from ..net.udp.pacing import CEILING
 from ..wire.framing import MAX_DATAGRAM
 from ..wire.limits import check_choice
 from . import options

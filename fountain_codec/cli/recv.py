@@ -11,7 +11,8 @@ from typing import Any
 from ..block.policy import POLICIES, check_policy
 from ..files import MissingData
 from ..files.reports import counted
-from ..net import Receiver, ReceiverStats, address
+from ..net import Receiver, ReceiverStats
+from ..net.udp import address
 from ..wire.errors import describe_unknown
 from . import network_arguments as shared
 from . import options, running

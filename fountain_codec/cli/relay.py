@@ -79,8 +79,8 @@ def run(args: Namespace) -> int:
     from dataclasses import asdict, replace
 
     from ..link import DEFAULT_QUEUE, Faults
-    from ..net import address
     from ..net.relay import Relay
+    from ..net.udp import address
     from . import running
 
     if args.queue is not None and args.rate is None:

@@ -11,7 +11,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import Any, TextIO
 
-from ..net.idle_loop import IdleLoop
+from ..net.loop.idle_loop import IdleLoop
 from .exits import UsageError
 
 Figures = dict[str, Any]

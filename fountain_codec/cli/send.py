@@ -9,7 +9,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from ..net import Sender, address
+from ..net import Sender
+from ..net.udp import address
 from ..stream import RepairClass
 from ..wire.limits import MAX_SYMBOLS
 from . import network_arguments as shared

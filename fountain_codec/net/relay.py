@@ -10,13 +10,13 @@ from operator import itemgetter
 
 from ..block.batch import PacketBatch
 from ..link import Faults, LossyLink
-from . import replies, routes, sockets
-from .address import Address
-from .driver import Driver
-from .groups import SocketAddress
-from .listener import Listener
-from .outlet import Outlet
-from .replies import Control
+from .loop.driver import Driver
+from .udp import replies, routes, sockets
+from .udp.address import Address
+from .udp.groups import SocketAddress
+from .udp.listener import Listener
+from .udp.outlet import Outlet
+from .udp.replies import Control
 
 MOST_CLIENTS = 200  # each takes a file descriptor, of which macOS allows 256 by default
 
@@ -49,17 +49,19 @@ class Relay:
         self._stopped = False
         self._driver = Driver(self._step)
         with ExitStack() as stack:
-            door = _Door(self._driver, source, target, self.forward, self.back, interface, ttl)
-            self._entrance = door
-            self.address = stack.enter_context(closing(door)).address
+            entrance = _Entrance(
+                self._driver, source, target, self.forward, self.back, interface, ttl
+            )
+            self._entrance = entrance
+            self.address = stack.enter_context(closing(entrance)).address
             if repair:
-                door = _Door(self._driver, *repair, self.back, self.forward, None, ttl)
-                self.repair_address = stack.enter_context(closing(door)).address
-            self._doors = stack.pop_all()
+                entrance = _Entrance(self._driver, *repair, self.back, self.forward, None, ttl)
+                self.repair_address = stack.enter_context(closing(entrance)).address
+            self._entrances = stack.pop_all()
 
     async def run(self) -> None:
         """Relay until `stop` is called."""
-        with self._doors:
+        with self._entrances:
             await self._driver.run()
 
     def stop(self) -> None:
@@ -78,7 +80,7 @@ class Relay:
         )
 
 
-class _Door:
+class _Entrance:
     """Where clients enter the link, to cross it `onward` to one target.
 
     Like a NAT, it gives each client a socket of its own, so that the target can tell them apart.

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from fountain_codec.net import sockets
+from fountain_codec.net.udp import sockets
 from tools.bench.rigs.live import Rig
 from tools.bench.rigs.namespaces import Network
 

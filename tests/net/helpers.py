@@ -2,8 +2,9 @@ import asyncio
 import random
 
 from fountain_codec.link import Faults
-from fountain_codec.net import Receiver, Sender, address
+from fountain_codec.net import Receiver, Sender
 from fountain_codec.net.relay import Relay
+from fountain_codec.net.udp import address
 from tools.bench.rigs.live import ANY_PORT, free_address
 
 KEY = b"a key of enough bytes"

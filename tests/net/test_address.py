@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fountain_codec.net import address
-from fountain_codec.net.address import Address
+from fountain_codec.net.udp import address
+from fountain_codec.net.udp.address import Address
 
 
 @pytest.mark.parametrize(

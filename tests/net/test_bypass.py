@@ -5,7 +5,8 @@ import subprocess
 
 import pytest
 
-from fountain_codec.net import address, pipes, sockets
+from fountain_codec.net.loop import pipes
+from fountain_codec.net.udp import address, sockets
 from fountain_codec.stream import StreamEncoder
 from tests.net.helpers import noise
 from tests.net.test_notices import play

@@ -11,7 +11,7 @@ import sys
 import pytest
 
 from fountain_codec.cli.main import main
-from fountain_codec.net import address, sockets
+from fountain_codec.net.udp import address, sockets
 from tests.net.helpers import KEY, noise
 from tools.bench.rigs.live import ANY_PORT, Channel, free_address
 

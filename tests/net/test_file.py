@@ -10,7 +10,8 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 
 from fountain_codec.files import MissingData
-from fountain_codec.net import Receiver, Sender, address, sockets
+from fountain_codec.net import Receiver, Sender
+from fountain_codec.net.udp import address, sockets
 from tests.net.helpers import KEY, Transfer, noise, run, transfer, until
 from tools.bench.rigs.live import ANY_PORT
 

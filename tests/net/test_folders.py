@@ -14,9 +14,11 @@ from fountain_codec import PacketBatch
 from fountain_codec.files import MissingData
 from fountain_codec.files.folder import Folder
 from fountain_codec.link import Faults
-from fountain_codec.net import Receiver, ReceiverStats, Sender, address, inbox
-from fountain_codec.net.folder_reception import FolderReception
+from fountain_codec.net import Receiver, ReceiverStats, Sender
+from fountain_codec.net.receiving import inbox
+from fountain_codec.net.receiving.folder_reception import FolderReception
 from fountain_codec.net.relay import Relay
+from fountain_codec.net.udp import address
 from fountain_codec.wire.errors import InvalidPacket
 from fountain_codec.wire.file_name import FileName
 from fountain_codec.wire.manifest import Manifest

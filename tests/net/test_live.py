@@ -9,7 +9,10 @@ import time
 
 import pytest
 
-from fountain_codec.net import Receiver, Sender, address, pipes, sinks, sockets
+from fountain_codec.net import Receiver, Sender
+from fountain_codec.net.loop import pipes
+from fountain_codec.net.receiving import sinks
+from fountain_codec.net.udp import address, sockets
 from fountain_codec.stream import issue_token
 from fountain_codec.wire.limits import CODE_IDS
 from tests.net.helpers import KEY, PATIENT, Transfer, each, noise, run, transfer, until

@@ -7,9 +7,10 @@ import time
 
 import pytest
 
-from fountain_codec.net import Receiver, Sender, address, sockets
-from fountain_codec.net.chunker import Chunker
-from fountain_codec.net.driver import Driver
+from fountain_codec.net import Receiver, Sender
+from fountain_codec.net.loop.driver import Driver
+from fountain_codec.net.udp import address, sockets
+from fountain_codec.net.udp.chunker import Chunker
 from fountain_codec.stream import StreamEncoder
 from tests.net.helpers import PATIENT, each, noise, run, until
 from tests.net.test_notices import file_packets, play

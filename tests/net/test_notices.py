@@ -9,7 +9,7 @@ import pytest
 from fountain_codec import PacketBatch
 from fountain_codec.files.packer import Packer
 from fountain_codec.files.settings import Settings
-from fountain_codec.net.file_reception import file_stream
+from fountain_codec.net.receiving.file_reception import file_stream
 from fountain_codec.stream import StreamEncoder
 from fountain_codec.wire import messages
 from fountain_codec.wire.errors import NEWER_RELEASE

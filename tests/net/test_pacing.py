@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fountain_codec import PacketBatch
-from fountain_codec.net import sockets
-from fountain_codec.net.address import Address
-from fountain_codec.net.chunker import TS_DATAGRAM, TS_PACKET, Chunker
-from fountain_codec.net.driver import NEVER
-from fountain_codec.net.inlet import Inlet
-from fountain_codec.net.outlet import Outlet
-from fountain_codec.net.pacing import BURST_TIME, CEILING, Pacer
-from fountain_codec.net.parity import ParityValve
+from fountain_codec.net.loop.driver import NEVER
+from fountain_codec.net.sending.parity import ParityLimiter
+from fountain_codec.net.udp import sockets
+from fountain_codec.net.udp.address import Address
+from fountain_codec.net.udp.chunker import TS_DATAGRAM, TS_PACKET, Chunker
+from fountain_codec.net.udp.inlet import Inlet
+from fountain_codec.net.udp.outlet import Outlet
+from fountain_codec.net.udp.pacing import BURST_TIME, CEILING, Pacer
 from fountain_codec.stream import StreamEncoder
 from fountain_codec.wire import messages
 from fountain_codec.wire.packet import Kind
@@ -71,14 +71,14 @@ def test_with_no_rate_a_burst_is_softened_but_no_backlog_builds():
 
 def press(rate, sizes):
     """A frame of so many datagrams every 21 ms. The longest wait, and the packets not sent."""
-    paced, valve, encoder = Paced(rate), ParityValve(rate), StreamEncoder(rate=rate)
+    paced, limiter, encoder = Paced(rate), ParityLimiter(rate), StreamEncoder(rate=rate)
     made, longest = [], 0
     for step in range(21 * len(sizes)):
         paced.now = now = step / 1000
         count = 0 if step % 21 else sizes[step // 21]
         packets = encoder.feed_many([bytes(1316)] * count, now) + encoder.tick(now)
         made += packets
-        paced.pacer.put(valve.admit(PacketBatch(packets), paced.pacer.backlog, now), now)
+        paced.pacer.put(limiter.admit(PacketBatch(packets), paced.pacer.backlog, now), now)
         paced.pacer.flush(now)
         longest = max(longest, paced.pacer.backlog * 8 / rate)
     paced.drain()

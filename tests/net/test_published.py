@@ -10,9 +10,9 @@ import pytest
 import urllib3
 
 from fountain_codec import DopingRequest
-from fountain_codec.net.publisher import Publisher
-from fountain_codec.net.sealing import KeySettings
-from fountain_codec.net.web_repair import WebBlocks
+from fountain_codec.net.repairing.publisher import Publisher
+from fountain_codec.net.repairing.web_repair import WebBlocks
+from fountain_codec.net.udp.sealing import KeySettings
 from fountain_codec.stream import BlockStore, StreamEncoder
 from fountain_codec.wire import envelope, messages, packet, published
 from tests.net.helpers import KEY, noise

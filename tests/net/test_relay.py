@@ -6,9 +6,10 @@ import pytest
 
 from fountain_codec import link
 from fountain_codec.link import Faults, LossyLink
-from fountain_codec.net import relay, replies, sockets
-from fountain_codec.net.address import Address
+from fountain_codec.net import relay
 from fountain_codec.net.relay import Relay
+from fountain_codec.net.udp import replies, sockets
+from fountain_codec.net.udp.address import Address
 from tools.bench.rigs.live import ANY_PORT, endpoint
 
 LOOPBACK = Address("127.0.0.1", 0)

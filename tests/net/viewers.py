@@ -3,10 +3,10 @@
 import time
 
 from fountain_codec.loss import LossModel
-from fountain_codec.net.publisher import Publisher
-from fountain_codec.net.repair_paths import RepairPaths
-from fountain_codec.net.sealing import KeySettings
-from fountain_codec.net.web_repair import WebBlocks
+from fountain_codec.net.repairing.publisher import Publisher
+from fountain_codec.net.repairing.repair_paths import RepairPaths
+from fountain_codec.net.repairing.web_repair import WebBlocks
+from fountain_codec.net.udp.sealing import KeySettings
 from fountain_codec.stream import (
     BlockStore,
     Datagram,
