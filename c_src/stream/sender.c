@@ -1,63 +1,18 @@
-/* The sender. A call only sets a task; `pop` does the work, one packet at a time.
- *
- *   state    on                                         goes to
- *   IDLE     a datagram                                 OPEN
- *   IDLE     finish                                     ENDED
- *   OPEN     a full block, its time, flush or finish    CLOSING
- *   CLOSING  the heartbeat after its last packet        IDLE
- *   ENDED    a tick: the end again, a limited number    ENDED
- */
+/* The sender's public calls, and the filling of a block. sender_state.h gives the idea. */
 #include "sender.h"
 
 #include <string.h>
 
 #include "audience.h"
 #include "framing.h"
+#include "sender_state.h"
 #include "store.h"
 #include "workspace.h"
 
-#define MILLION 1000000u
 #define MOST_OVERHEAD (5 * MILLION)
-#define LONGEST_SPREAD (10 * FC_MILLISECOND)
-#define LEAST_GROUP 2 /* packets */
 #define LEAST_MTU 576
 #define MOST_MTU 16384
 #define IPV6_AND_UDP 48
-
-typedef enum { IDLE, OPEN, CLOSING, ENDED } sender_state;
-typedef enum { NO_TASK, TAKE_DATAGRAM, PASS, TICK, FLUSH, FINISH } sender_task;
-
-struct fc_stream_sender {
-    fc_stream_sender_config config;
-    fc_stream_sender_stats stats;
-    sender_state state;
-    sender_task task;
-    fc_stream_time now, origin, closes_at, last_sent;
-    uint32_t symbol_size;                    /* the most */
-    size_t stamp_size;                       /* 0 if datagrams carry no time */
-    uint32_t symbol_packets, further_parity; /* as a heartbeat counts them */
-    uint32_t previous_k, ends_left;
-
-    const uint8_t *datagram;
-    size_t datagram_size;
-    uint32_t parts, parts_sent;
-
-    /* The open block. Live source symbols lie end to end until it closes. */
-    fc_block block;
-    uint8_t *data;
-    uint16_t *sizes; /* of live source symbols; at the close, the completing symbols */
-    size_t used;
-    uint32_t symbols;
-
-    /* The closing block. */
-    fc_encoder *encoder;
-    uint32_t next_index, end_index;
-    uint32_t groups, group_end; /* parity that is spread out leaves in groups */
-    fc_stream_time group_at, group_interval;
-    size_t completing, completed;
-    void *workspace, *rank_workspace;
-    size_t workspace_size, rank_workspace_size;
-};
 
 void fc_stream_sender_defaults(fc_stream_sender_config *config, size_t size)
 {
@@ -71,13 +26,6 @@ void fc_stream_sender_defaults(fc_stream_sender_config *config, size_t size)
                                               .mtu = 1500,
                                               .max_datagram = FC_STREAM_MAX_DATAGRAM};
     memcpy(config, &defaults, size < sizeof defaults ? size : sizeof defaults);
-}
-
-static int sends_at_once(const fc_stream_sender *s) { return fc_is_systematic(s->config.code); }
-
-static int adapts(const fc_stream_sender *s)
-{
-    return s->config.overhead == FC_STREAM_OVERHEAD_AUTO;
 }
 
 static uint32_t symbols_for(const fc_stream_sender *s, size_t size)
@@ -281,13 +229,6 @@ static int block_has_room(const fc_stream_sender *s, size_t size)
     return s->symbols + (room && size <= room ? 0 : symbols_for(s, size - room)) <= s->config.k;
 }
 
-/* Since the time in the block's seed, which is in whole milliseconds. */
-static fc_stream_time time_in_block(const fc_stream_sender *s)
-{
-    const fc_stream_time opened = s->closes_at - s->config.block_time;
-    return fc_later(0, s->now - opened) + fc_later(0, opened - s->origin) % FC_MILLISECOND;
-}
-
 /* One fragment for each symbol. Equal parts keep the longest symbol, and so parity, short. */
 static size_t write_source(fc_stream_sender *s, uint8_t *out)
 {
@@ -306,11 +247,6 @@ static size_t write_source(fc_stream_sender *s, uint8_t *out)
     return fc_message_write(out, &s->block, FC_KIND_SOURCE, s->symbols++, symbol, size);
 }
 
-static void pad_last_symbol(fc_stream_sender *s, size_t symbol_size)
-{
-    memset(s->data + s->used, 0, s->symbols * symbol_size - s->used);
-}
-
 /* Lays fragments end to end. */
 static void pack(fc_stream_sender *s)
 {
@@ -326,152 +262,6 @@ static void pack(fc_stream_sender *s)
         start = end;
     } while (start < s->datagram_size);
     s->parts_sent = s->parts;
-}
-
-/* ---- Closing it ---- */
-
-/* Pads the live source symbols to the longest, and returns that size. */
-static size_t spread_symbols(fc_stream_sender *s)
-{
-    size_t longest = 0, end = s->used;
-    for (uint32_t n = 0; n < s->symbols; n++)
-        longest = s->sizes[n] > longest ? s->sizes[n] : longest;
-    for (size_t n = s->symbols; end < n * longest;) {
-        const size_t size = s->sizes[--n];
-        end -= size;
-        memmove(s->data + n * longest, s->data + end, size);
-        memset(s->data + n * longest + size, 0, longest - size);
-    }
-    s->used = s->symbols * longest;
-    return longest;
-}
-
-/* With no repair path, a block short of rank would be lost even on a perfect link. So the symbols
- * that complete the rank are sent too. Rank depends only on the rows, and a block of one-byte
- * symbols stands in for the real one. */
-static void find_completing_symbols(fc_stream_sender *s)
-{
-    const uint8_t zero = 0;
-    fc_block twin = s->block;
-    fc_decoder_options options;
-    fc_decoder *decoder;
-    fc_status status;
-    twin.length = s->symbols;
-    twin.symbol_size = 1;
-    fc_workspace_fit(&twin, FC_POLICY_MINIMAL, FC_MAX_DENSE, s->rank_workspace_size, &options);
-    status = fc_decoder_init(&decoder, s->rank_workspace, s->rank_workspace_size, &twin, &options);
-    if (status != FC_OK)
-        return;
-    /* The twin has the real block's checksum, so "corrupt" too means that the rank is full. */
-    for (uint32_t index = 0; index < s->end_index; index++)
-        if ((status = fc_decoder_add(decoder, index, 0, &zero, 1)) == FC_COMPLETE ||
-            status == FC_ERROR_CORRUPT)
-            return;
-    fc_decoder_flush(decoder, s->sizes, s->symbols, &s->completing);
-}
-
-static uint32_t choose_parity(fc_stream_sender *s)
-{
-    const uint64_t k = s->symbols;
-    uint32_t parity;
-    if (s->config.store) {
-        fc_audience *audience = fc_store_audience(s->config.store);
-        const fc_stream_time span = fc_earlier(time_in_block(s), s->config.block_time);
-        parity = fc_audience_close_block(audience, s->symbols, span, s->now);
-        if (adapts(s)) {
-            s->stats.overhead = audience->overhead;
-            if ((s->stats.adapts = fc_audience_is_heard(audience, s->now) != 0) != 0)
-                return parity;
-        }
-    }
-    parity = (uint32_t)((k * s->stats.overhead + MILLION - 1) / MILLION);
-    parity = parity ? fc_max(FC_LEAST_PARITY, parity) : 0;
-    return adapts(s)
-               ? fc_min(parity, (uint32_t)((k * s->config.max_overhead + MILLION - 1) / MILLION))
-               : parity;
-}
-
-/* Much parity at once could fill a queue, or fall to one burst of loss. If the block closed by its
- * time, the source is pausing, and the parity may use that pause. The next datagram ends it. */
-static void spread_parity(fc_stream_sender *s, uint32_t parity)
-{
-    const fc_stream_time span = fc_earlier(s->config.block_time / 10, LONGEST_SPREAD);
-    const int may_wait = s->task == TICK && s->stats.adapts && sends_at_once(s);
-    s->groups = may_wait ? fc_min(parity / LEAST_GROUP, (uint32_t)(span / FC_MILLISECOND)) : 0;
-    s->group_interval = span / fc_max(s->groups, 1);
-    s->group_end = s->next_index;
-    s->group_at = s->now;
-}
-
-/* Whether the rest of the parity waits for a later tick. */
-static int holds_parity(fc_stream_sender *s)
-{
-    if (s->task != TICK || !s->groups || s->next_index < s->group_end)
-        return 0;
-    if (s->now < s->group_at)
-        return 1;
-    s->group_end += (s->end_index - s->group_end) / s->groups;
-    s->groups--;
-    s->group_at += s->group_interval;
-    return 0;
-}
-
-static void close_block(fc_stream_sender *s)
-{
-    const fc_block open = s->block;
-    const uint32_t k = s->symbols, parity = choose_parity(s);
-    const size_t size = sends_at_once(s) ? spread_symbols(s) : k > 1 ? s->symbol_size : s->used;
-    pad_last_symbol(s, size);
-    fc_block_init(&s->block, s->used, (uint16_t)size, (uint8_t)s->config.code);
-    s->block.stream = open.stream;
-    s->block.number = open.number;
-    s->block.seed = open.seed;
-    s->block.live = 1;
-    fc_encoder_init(&s->encoder, s->workspace, s->workspace_size, &s->block, s->data);
-    if (sends_at_once(s))
-        s->block.code = FC_CODE_SYSTEMATIC; /* as every receiver knows it */
-    s->next_index = sends_at_once(s) ? k : 0;
-    s->end_index = k + parity;
-    spread_parity(s, parity);
-    s->completing = s->completed = 0;
-    if (s->config.store)
-        fc_store_add(s->config.store, &s->block, s->data, parity, s->now);
-    else if (!sends_at_once(s))
-        find_completing_symbols(s);
-    s->stats.blocks++;
-    s->stats.symbols += sends_at_once(s) ? 0 : k;
-    s->state = CLOSING;
-}
-
-/* The first parity of `rapid` is that of `systematic`. The rest has a kind of its own, which a
- * receiver that does not know the code ignores. */
-static size_t relabel_parity(fc_stream_sender *s, uint32_t index, uint8_t *out)
-{
-    const int is_first = index == s->symbols;
-    fc_block fields = s->block;
-    fields.code = is_first ? FC_CODE_SYSTEMATIC : FC_CODE_RAPID;
-    ++*(is_first ? &s->symbol_packets : &s->further_parity);
-    return fc_message_write(out, &fields, is_first ? FC_KIND_CODED : FC_KIND_PARITY, index,
-                            out + FC_HEADER_SIZE, fields.symbol_size);
-}
-
-static size_t write_closing(fc_stream_sender *s, uint8_t *out)
-{
-    const size_t size = (size_t)s->block.symbol_size + FC_PACKET_OVERHEAD;
-    if (s->next_index < s->end_index) {
-        fc_encoder_packets(s->encoder, s->next_index++, 1, out, size);
-        if (FC_IS_RAPID(s->config.code))
-            return relabel_parity(s, s->next_index - 1, out);
-    } else if (s->completed < s->completing) {
-        fc_encoder_answer(s->encoder, &s->sizes[s->completed++], 1, out, size);
-    } else {
-        s->previous_k = s->symbols;
-        s->block.number = fc_number_plus(s->block.number, 1);
-        s->state = IDLE;
-        return write_status(s, FC_KIND_HEARTBEAT, out);
-    }
-    s->symbol_packets++;
-    return size;
 }
 
 /* ---- Tasks ---- */
@@ -503,15 +293,26 @@ static size_t end_task(fc_stream_sender *s, uint8_t *out)
     return write_status(s, s->state == ENDED ? FC_KIND_END : FC_KIND_HEARTBEAT, out);
 }
 
+static size_t write_closing(fc_stream_sender *s, uint8_t *out)
+{
+    const size_t size = fc_closing_write(s, out);
+    if (size)
+        return size;
+    s->previous_k = s->symbols;
+    s->block.number = fc_number_plus(s->block.number, 1);
+    s->state = IDLE;
+    return write_status(s, FC_KIND_HEARTBEAT, out);
+}
+
 static size_t next_packet(fc_stream_sender *s, uint8_t *out)
 {
     while (s->task != NO_TASK) {
-        if (s->state == CLOSING && !holds_parity(s))
+        if (s->state == CLOSING && !fc_closing_holds_parity(s))
             return write_closing(s, out);
         if (s->state == CLOSING)
             s->task = NO_TASK;
         else if (s->state == OPEN && must_close(s))
-            close_block(s);
+            fc_closing_start(s);
         else if (s->task != TAKE_DATAGRAM || s->parts_sent == s->parts)
             return end_task(s, out);
         else if (s->state == IDLE)
