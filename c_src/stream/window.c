@@ -4,6 +4,7 @@
 
 #define MOST_JUMP 1024      /* in block numbers, while the run is being heard */
 #define MOST_SKIPPED 256    /* blocks lost whole that each get a record. The rest share one. */
+#define FEW_SKIPPED 4       /* the same, once thousands wait, as in a flood of jumps */
 #define MOST_REMEMBERED 64  /* retired blocks */
 #define MOST_STRAYS 2       /* symbols that may be thrown away with a front */
 #define UNLIKELY_OVERTAKE 4 /* blocks by which a lone packet is not merely early */
@@ -305,13 +306,14 @@ static int pass_until(fc_stream_receiver *r, uint32_t number)
 {
     fc_window *w = &r->window;
     const uint32_t skipped = (number - w->next_number) & FC_MAX_INDEX;
-    const uint32_t spare = w->places - (w->count - w->head);
+    const uint32_t waiting = w->count - w->head, spare = w->places - waiting;
+    const uint32_t most = waiting > w->most_waiting / 2 + MOST_SKIPPED ? FEW_SKIPPED : MOST_SKIPPED;
     uint32_t singly;
     if (spare < 2)
         return 0;
     if (w->count)
         pass(r, fc_window_at(w, w->count - 1));
-    singly = fc_min(fc_min(skipped, MOST_SKIPPED), (spare - 1) / 2);
+    singly = fc_min(fc_min(skipped, most), (spare - 1) / 2);
     if (skipped > singly)
         pass(r, append(r, skipped - singly));
     while (singly--)
