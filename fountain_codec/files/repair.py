@@ -3,8 +3,10 @@
 import math
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from urllib.parse import quote
 
 from ..block.batch import PacketBatch
 from ..block.events import DopingRequest
@@ -24,12 +26,20 @@ def is_url(original: Place) -> bool:
     return isinstance(original, str) and bool(re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", original))
 
 
+def original_in(folder: str, path: str) -> str:
+    """The place of a file in a folder of originals. A URL's query stays at its end."""
+    if not is_url(folder):
+        return f"{folder.rstrip('/')}/{path}"
+    base, mark, query = folder.partition("#")[0].partition("?")
+    return f"{base.rstrip('/')}/{quote(path)}{mark}{query}"
+
+
 def check_original(original: Place, timeout: float) -> None:
     """Catch mistakes before the work that comes ahead of a repair."""
     if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
         raise ValueError(f"timeout must be a number of seconds above 0, not {timeout!r}")
     if is_url(original):
-        from .web import check_url
+        from .web_client import check_url
 
         check_url(str(original))
 
@@ -45,7 +55,8 @@ def repair(
     request = assembler.shortfall()[1]
     if assembler.complete or not request.is_answerable:
         return
-    with _open(original, request, timeout, assembler.folder) as (origin, manifest):
+    poll = partial(progress, 0) if progress else lambda: None
+    with _open(original, request, timeout, assembler.folder, poll) as (origin, manifest):
         if assembler.writer:
             assembler.writer.hold_back()  # a block that is fetched whole has no checksum to meet
         assembler.feed(PacketBatch([manifest.to_bytes()]))
@@ -67,7 +78,11 @@ def repair(
 
 @contextmanager
 def _open(
-    original: Place, request: RequestFile, timeout: float, folder: str | None
+    original: Place,
+    request: RequestFile,
+    timeout: float,
+    folder: str | None,
+    poll: Callable[[], object],
 ) -> Iterator[tuple[Origin, Manifest]]:
     manifest = request.manifest
     with ExitStack() as stack:
@@ -75,7 +90,7 @@ def _open(
             from .web import WebOrigin  # urllib3 takes longer to import than most files to decode
 
             length = manifest.length if manifest else None
-            web = stack.enter_context(closing(WebOrigin(str(original), length, timeout)))
+            web = stack.enter_context(closing(WebOrigin(str(original), length, timeout, poll)))
             if manifest:
                 yield web, manifest
                 return

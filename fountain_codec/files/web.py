@@ -1,269 +1,208 @@
 """An original on a web server, read by HTTP range requests.
 
-A server may answer several ranges with a multipart body, with one merged range, with the first
-only, or with the whole file. So every answer is treated alike, as parts that may cover some of what
-is wanted, and the rest is asked for again. Checksums, not ETags, tell whether the file has changed:
-the mirrors behind one URL often disagree on ETags.
+The work goes in rounds, each of which asks for all that a window of pieces still lacks. A round is
+one request with many ranges. For a server that allows only one range, it is a request for each, on
+a few connections. The first failure ends a round, so that all connections pause together.
 """
 
-import io
-import re
+import logging
+import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from http.client import HTTPException, parse_headers
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from typing import IO
-from urllib.parse import unquote
-from urllib.request import getproxies, proxy_bypass
 
-import urllib3
-from urllib3 import exceptions as errors
-from urllib3.util import Url, make_headers, parse_url
+from .origins import Span, not_the_original
+from .web_answer import READ_SIZE, Answer, Piece
+from .web_client import CONNECTIONS, MOST_RANGES, WebClient, backoff, check_url
+from .web_faults import Busy, Setback, WebFault, answer_of, as_web_faults
 
-from .. import __version__
-from .origins import Span, check_length, not_the_original
+log = logging.getLogger(__package__)
 
-_RANGES_AT_ONCE = 100  # Apache allows 200, and 100 fit any server's limit on a header line
 _BYTES_AT_ONCE = 2**23
-_READ_SIZE = 2**16
-_ATTEMPTS = 3  # in a row that bring nothing
-_PAUSE = 0.2
-_REDIRECTS = 10
-_BUSY = (408, 429, 500, 502, 503, 504)
-_CONTENT_RANGE = re.compile(r"\s*bytes[ =]+(?:(\d{1,20})-(\d{1,20})|\*)/(\d{1,20}|\*)\s*", re.I)
-
-
-class _Setback(Exception):
-    """A failure that another attempt may not meet."""
-
-
-@dataclass(slots=True)
-class _Piece:
-    """A span that is wanted, and as much of its start as has come."""
-
-    start: int
-    stop: int
-    data: bytearray
-
-    @property
-    def next(self) -> int:
-        return self.start + len(self.data)
-
-
-def check_url(text: str) -> Url:
-    try:
-        url = parse_url(text)
-    except errors.LocationParseError:
-        url = Url()
-    if url.scheme not in ("http", "https") or not url.host:
-        raise ValueError("repair_from must be a file, or a valid http:// or https:// URL")
-    return url
-
-
-def _credentials(url: Url) -> str | None:
-    return unquote(url.auth if ":" in url.auth else f"{url.auth}:") if url.auth else None
-
-
-def connect(url: Url, maxsize: int = 1) -> urllib3.PoolManager:
-    """Directly, or through the proxy that the environment names."""
-    proxy = getproxies().get(url.scheme or "")
-    if not proxy or url.host in ("localhost", "127.0.0.1", "[::1]") or proxy_bypass(url.host or ""):
-        return urllib3.PoolManager(maxsize=maxsize)
-    address = parse_url(proxy if "://" in proxy else f"http://{proxy}")
-    headers = make_headers(proxy_basic_auth=_credentials(address))
-    return urllib3.ProxyManager(
-        address._replace(auth=None).url, proxy_headers=headers, maxsize=maxsize
-    )
-
-
-def request_headers(url: Url) -> dict[str, str]:
-    headers = make_headers(user_agent=f"fcodec/{__version__}", basic_auth=_credentials(url))
-    return headers | {"accept-encoding": "identity"}
-
-
-def explain(error: BaseException, timeout: float | None = None) -> str:
-    cause = error.reason if isinstance(error, errors.MaxRetryError) else error
-    if isinstance(cause, errors.NewConnectionError):
-        return f"cannot connect: {getattr(cause.__cause__, 'strerror', None) or cause}"
-    if isinstance(cause, errors.TimeoutError):
-        return "timed out" + (f": no answer within {timeout:g} s" if timeout else "")
-    if isinstance(cause, errors.ProtocolError | HTTPException):
-        return "the server's answer was broken off or malformed"
-    return str(cause)
+# Pieces are asked for as one range if the bytes between them cost less than a second range would:
+_PART_COST = 100  # the headers of a part
+_REQUEST_COST = 2**14  # a round trip of 50 ms, at 10 Mbit/s for all connections
+_FEWEST_ATTEMPTS = 3  # in a row that bring nothing. They also go on for as many time-outs.
+_FAILURES_WITH_MANY = 2  # then one range is tried, since some firewalls cut off requests for many
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+_LONGEST_WAIT = 300.0  # that a server may ask for
+_POLL = 0.1
 
 
 class WebOrigin:
-    """`length` is what the original must have, if that is known."""
+    """`length` is what the original must have, if that is known.
 
-    def __init__(self, url: str, length: int | None, timeout: float) -> None:
-        parsed = check_url(url)
-        self._url = parsed._replace(auth=None).url
-        self.name = parsed._replace(auth=None, query=None).url  # either may hold a secret
-        self._length, self._timeout = length, timeout
-        self._headers, self._pool = request_headers(parsed), connect(parsed)
-        self._ranges_at_once = _RANGES_AT_ONCE
-        self._response: urllib3.BaseHTTPResponse | None = None
-        self._body: IO[bytes] = io.BytesIO()
-        self._position = 0  # in the original, of the body's next byte
-        self._is_whole = False  # the body is the whole original, and can serve later spans too
+    `poll` is called often during a pause, and may raise to end the work.
+    """
+
+    def __init__(
+        self, url: str, length: int | None, timeout: float, poll: Callable[[], object]
+    ) -> None:
+        self._client = WebClient(check_url(url))
+        self.name = self._client.name
+        self._length, self._timeout, self._poll = length, timeout, poll
+        self._many_range_chances = 2  # one is lost when a single range works where many failed
+        self._takes_a_range = False  # until that is seen, each answer could be the whole file
+        self._connections = CONNECTIONS
+        self._wholes: deque[Answer] = deque()  # bodies that are the whole original
+        self._failures, self._failing_for = 0, 0.0
 
     def close(self) -> None:
         self._hang_up()
-        self._pool.clear()
+        self._client.close()
 
     def read(self, spans: Iterable[Span]) -> Iterator[memoryview]:
-        window: list[_Piece] = []
+        window: list[Piece] = []
         size = 0
         for start, stop in spans:
-            window.append(_Piece(start, stop, bytearray()))
+            window.append(Piece(start, stop))
             size += stop - start
-            if len(window) == _RANGES_AT_ONCE or size >= _BYTES_AT_ONCE:
+            if len(window) == MOST_RANGES or size >= _BYTES_AT_ONCE:
                 yield from self._fetch(window)
                 window, size = [], 0
         yield from self._fetch(window)
 
     def download(self, file: IO[bytes]) -> None:
-        for failures in range(_ATTEMPTS):
+        while True:
             file.seek(0)
             file.truncate()
-            with self._attempt(failures):
-                if (status := self._get(None).status) != 200:
-                    raise self._error(f"the server answered {status} where 200 was due")
-                while data := self._body.read(_READ_SIZE):
+            with self._attempt([]), closing(self._get(None)) as answer:
+                if answer.response.status != 200:
+                    raise WebFault(answer_of(answer.response))
+                while data := answer.body.read(READ_SIZE):
                     file.write(data)
+                if answer.is_encoded:  # rightly, if the original is itself compressed
+                    self.name += " (which the server sends compressed)"
                 return
 
-    def _fetch(self, window: list[_Piece]) -> Iterator[memoryview]:
-        failures = 0
+    def _fetch(self, window: list[Piece]) -> Iterator[memoryview]:
         while pending := [piece for piece in window if piece.next < piece.stop]:
-            before = sum(len(piece.data) for piece in pending), self._ranges_at_once
-            with self._attempt(failures):
-                self._ask(pending)
-                if before == (sum(len(piece.data) for piece in pending), self._ranges_at_once):
-                    raise _Setback("the server sent other bytes than those asked for")
-            gained = sum(len(piece.data) for piece in pending) > before[0]
-            failures = 0 if gained or self._ranges_at_once < before[1] else failures + 1
+            with self._attempt(pending):
+                self._round(pending)
         return (memoryview(piece.data) for piece in window)
 
     @contextmanager
-    def _attempt(self, failures: int) -> Iterator[None]:
-        """Swallows a setback, unless this was the last attempt."""
-        time.sleep(_PAUSE * failures)
+    def _attempt(self, pieces: list[Piece]) -> Iterator[None]:
+        """After a setback it pauses and swallows it, unless it is time to give up."""
+        started, before, fault = time.monotonic(), _received(pieces), None
         try:
-            yield
-        except (_Setback, errors.HTTPError, HTTPException) as error:
+            with as_web_faults(self._timeout):
+                yield
+        except WebFault as error:
             self._hang_up()
-            cause = error.reason if isinstance(error, errors.MaxRetryError) else error
-            is_final = isinstance(cause, errors.SSLError | errors.ResponseError)
-            if is_final or failures + 1 == _ATTEMPTS:
-                raise self._error(explain(error, self._timeout)) from error
+            fault = error
+        if _received(pieces) > before:
+            self._many_range_chances -= self._failures >= _FAILURES_WITH_MANY
+            self._failures, self._failing_for = 0, 0.0
+        elif fault:
+            self._failures += 1
+            self._failing_for += time.monotonic() - started
+        if fault:
+            self._pause_or_give_up(fault)
 
-    def _error(self, cause: str) -> OSError:
-        return OSError(f"{self.name}: {cause}")
-
-    def _ask(self, pending: list[_Piece]) -> None:
-        if self._is_whole and self._position <= pending[0].next:
-            self._take(pending, None)
+    def _pause_or_give_up(self, fault: WebFault) -> None:
+        asked = fault.wait if isinstance(fault, Busy) else 0
+        is_spent = min(self._failures, self._failing_for / self._timeout) >= _FEWEST_ATTEMPTS
+        if not isinstance(fault, Setback) or is_spent or asked > max(_LONGEST_WAIT, self._timeout):
+            raise OSError(f"{self.name}: {fault}") from fault
+        if not self._failures and not isinstance(fault, Busy):
             return
-        spans = _joined(pending)[: self._ranges_at_once]
-        response = self._get("bytes=" + ",".join(f"{start}-{stop - 1}" for start, stop in spans))
-        if response.status == 416 and "content-range" in response.headers:
-            self._span(response.headers["content-range"])
-        if response.status == 206:
-            self._take_parts(response, pending)
-        elif len(spans) > 1:
-            # Object stores send the whole file for several ranges, and honour a single one.
-            self._ranges_at_once = 1
-            self._hang_up()
-        elif response.status == 200:
-            if self._length is not None and response.length_remaining is not None:
-                check_length(self.name, response.length_remaining, self._length)
-            self._is_whole, self._position = True, 0
-            self._take(pending, None)
-        elif response.status == 416:
-            raise not_the_original(self.name, "it ends too soon")
-        else:
-            raise self._error(f"the server answered {response.status} {response.reason}")
+        pause = backoff(max(1, self._failures), _FIRST_PAUSE, _LONGEST_PAUSE)
+        self._failing_for += pause
+        if (pause := max(pause, asked)) >= 1:
+            log.info("%s: %s; trying again in %.0f s", self.name, fault, pause)
+        until = time.monotonic() + pause
+        while (left := until - time.monotonic()) > 0:
+            self._poll()
+            time.sleep(min(left, _POLL))
 
-    def _get(self, ranges: str | None) -> urllib3.BaseHTTPResponse:
-        self._hang_up()
-        response = self._response = self._pool.request(
-            "GET",
-            self._url,
-            headers=self._headers | ({"range": ranges} if ranges else {}),
-            timeout=self._timeout,
-            retries=urllib3.Retry(
-                None, 0, 0, _REDIRECTS, other=0, respect_retry_after_header=False
-            ),
-            preload_content=False,
-            decode_content=False,
-        )
-        response.auto_close = False  # type: ignore[attr-defined]
-        self._body = io.BufferedReader(response, _READ_SIZE)
-        answer = f"the server answered {response.status} {response.reason}"
-        if response.status in _BUSY:
-            raise _Setback(answer)
-        if response.status not in (200, 206, 400, 416, 501):  # the last three may be about Range
-            raise self._error(answer)
-        if response.status < 300 and response.headers.get("content-encoding", "") not in (
-            "",
-            "identity",
-        ):
-            raise self._error("the server compresses the file, so its ranges are of no use")
-        return response
+    def _round(self, pending: list[Piece]) -> None:
+        if self._wholes and self._wholes[0].position > pending[0].next:
+            self._hang_up()
+        if self._wholes:
+            self._wholes[0].take(pending)
+        elif self._many_range_chances > 0 and self._failures < _FAILURES_WITH_MANY:
+            self._ask(_near(pending, _PART_COST))
+        else:
+            runs = _near(pending, _REQUEST_COST)
+            self._ask_each(runs if self._takes_a_range else runs[:1])
+
+    def _ask_each(self, runs: list[list[Piece]]) -> None:
+        waiting, errors = deque(runs), list[BaseException]()
+
+        def work() -> None:
+            while not errors and not self._wholes:
+                try:
+                    run = waiting.popleft()
+                except IndexError:
+                    return
+                try:
+                    with as_web_faults(self._timeout):
+                        self._ask([run])
+                except Exception as error:
+                    errors.append(error)
+
+        # They are daemons, so that Ctrl-C does not wait for a silent server.
+        threads = [threading.Thread(target=work, daemon=True) for _ in runs[: self._connections]]
+        try:
+            for thread in threads:
+                thread.start()
+            for thread in threads:
+                thread.join()
+        finally:
+            waiting.clear()
+        if len(threads) > 1 and any(isinstance(error, Busy) for error in errors):
+            self._connections = len(threads) // 2
+        if errors:  # the gravest counts
+            raise max(errors, key=lambda e: (not isinstance(e, Setback), getattr(e, "wait", -1)))
+
+    def _ask(self, runs: list[list[Piece]]) -> None:
+        """One request, with a range for each run."""
+        pieces = [piece for run in runs for piece in run]
+        before, first_before = _received(pieces), _received(runs[0])
+        answer = self._get("bytes=" + ",".join(f"{run[0].next}-{run[-1].stop - 1}" for run in runs))
+        response = answer.response
+        if response.status == 200 and len(runs) == 1:
+            self._wholes.append(answer)
+            answer.check_length(response.length_remaining)
+            return
+        with closing(answer):
+            if response.status == 416 and "content-range" in response.headers:
+                answer.start_part(response.headers["content-range"])
+            if response.status == 206:
+                answer.take_parts(pieces)
+                if not (gained := _received(pieces) - before):
+                    raise Setback("the server sent other bytes than those asked for")
+                self._takes_a_range = True
+                if len(runs) > 1 and gained == _received(runs[0]) - first_before:
+                    self._many_range_chances = 0
+            elif len(runs) > 1:
+                # Object stores send the whole file for several ranges, and firewalls refuse them.
+                self._many_range_chances = 0
+            elif response.status == 416:
+                raise not_the_original(self.name, "it ends too soon")
+            else:
+                raise WebFault(answer_of(response))
+
+    def _get(self, ranges: str | None) -> Answer:
+        return Answer(self._client.get(ranges, self._timeout), self.name, self._length)
 
     def _hang_up(self) -> None:
-        """A connection whose answer was read to its end is already back in the pool."""
-        if self._response is not None:
-            self._response.close()
-            self._response.release_conn()
-        self._response, self._is_whole = None, False
+        while self._wholes:
+            self._wholes.popleft().close()
 
-    def _take_parts(self, response: urllib3.BaseHTTPResponse, pending: list[_Piece]) -> None:
-        if "content-range" in response.headers:
-            self._position, stop = self._span(response.headers["content-range"])
-            self._take(pending, stop)
+
+def _received(pieces: list[Piece]) -> int:
+    return sum(len(piece.data) for piece in pieces)
+
+
+def _near(pieces: list[Piece], widest_gap: int) -> list[list[Piece]]:
+    runs: list[list[Piece]] = []
+    for piece in pieces:
+        if runs and piece.next - runs[-1][-1].stop <= widest_gap:
+            runs[-1].append(piece)
         else:
-            # Each part states its length, so the boundary between parts need not be searched for.
-            for _ in pending:
-                lines = (self._body.readline(1024) for _ in range(16))
-                if not next((line for line in lines if line.startswith(b"--")), None):
-                    break
-                if not (header := parse_headers(self._body).get("content-range")):
-                    break
-                self._position, stop = self._span(header)
-                self._take(pending, stop)
-                if self._position < stop:
-                    return  # the rest of this part is not wanted, and could be any size
-        self._body.read(1024)  # reaching the end frees the connection for the next request
-
-    def _span(self, content_range: str) -> Span:
-        match = _CONTENT_RANGE.fullmatch(str(content_range))
-        if not match:
-            raise _Setback("the server sent a malformed Content-Range")
-        if match[3] != "*" and self._length is not None:
-            check_length(self.name, int(match[3]), self._length)
-        return (int(match[1]), int(match[2]) + 1) if match[1] else (0, 0)
-
-    def _take(self, pending: list[_Piece], stop: int | None) -> None:
-        """Read on through the body, up to `stop` in the original, and keep what is wanted."""
-        for piece in pending:
-            end = piece.stop if stop is None else min(piece.stop, stop)
-            while self._position <= piece.next < end:
-                is_wanted = self._position == piece.next
-                count = (end if is_wanted else piece.next) - self._position
-                data = self._body.read(min(count, _READ_SIZE))
-                if not data:
-                    raise _Setback("the server's answer ended too soon")
-                self._position += len(data)
-                if is_wanted:
-                    piece.data += data
-
-
-def _joined(pending: list[_Piece]) -> list[Span]:
-    spans: list[Span] = []
-    for piece in pending:
-        start = spans.pop()[0] if spans and spans[-1][1] == piece.next else piece.next
-        spans.append((start, piece.stop))
-    return spans
+            runs.append([piece])
+    return runs

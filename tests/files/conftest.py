@@ -1,8 +1,12 @@
 import subprocess
+import time
+from types import SimpleNamespace
 
 import pytest
 
-from fountain_codec.files import store
+from fountain_codec.files import store, web
+from tests.files.helpers import block, damage, encode, keep
+from tests.files.web_server import DATA
 
 
 @pytest.fixture
@@ -26,3 +30,19 @@ def video(ffmpeg, tmp_path_factory):
     codec = ["-c:v", "libx264", "-preset", "ultrafast", "-crf", "10"]
     subprocess.run([ffmpeg, "-nostdin", "-v", "error", *source, *codec, path], check=True)
     return path
+
+
+@pytest.fixture(scope="session")
+def capture():
+    """Of the web server's file. It lacks a few hundred scattered symbols, and two whole blocks."""
+    packets = damage(encode(DATA, k=200, symbol_size=100), loss=0.22)
+    return keep(packets, lambda packet: block(packet) not in (7, 20))
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Pauses for a web server take no time, and are added up."""
+    clock = SimpleNamespace(slept=0.0, monotonic=lambda: time.monotonic() + clock.slept)
+    clock.sleep = lambda seconds: setattr(clock, "slept", clock.slept + seconds)
+    monkeypatch.setattr(web, "time", clock)
+    return clock

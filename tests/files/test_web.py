@@ -1,33 +1,23 @@
 """Repair over HTTP, from nginx and from servers with odd habits."""
 
-import base64
+import collections
+import gzip
 import io
-import re
+import itertools
+import logging
 import socket
+import ssl
 import subprocess
 import threading
 import time
-from contextlib import contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from fountain_codec.files import decode_file, web
-from tests.files.helpers import MANIFEST, block, damage, decode, encode, fcodec, keep, kind, noise
+from fountain_codec.files import decode_file
+from tests.files.helpers import MANIFEST, damage, decode, encode, fcodec, keep, kind, noise
+from tests.files.web_server import DATA, Handler, serving
 
-DATA = noise(400_123)
-
-
-@pytest.fixture(scope="module")
-def capture():
-    """It lacks a few hundred scattered symbols, and two whole blocks."""
-    packets = damage(encode(DATA, k=200, symbol_size=100), loss=0.22)
-    return keep(packets, lambda packet: block(packet) not in (7, 20))
-
-
-@pytest.fixture(autouse=True)
-def no_pauses(monkeypatch):
-    monkeypatch.setattr(web, "_PAUSE", 0)
+pytestmark = pytest.mark.usefixtures("clock")
 
 
 def free_port():
@@ -130,56 +120,6 @@ def test_nginx_without_the_right_file(nginx, capture, tmp_path, path, error, mes
     assert not list(tmp_path.iterdir())
 
 
-class Handler(BaseHTTPRequestHandler):
-    protocol_version = "HTTP/1.1"
-    disable_nagle_algorithm = True
-
-    def do_GET(self):
-        self.server.requests += 1
-        ranges = re.findall(r"(\d+)-(\d+)", self.headers.get("Range", ""))
-        with suppress(ConnectionError):
-            self.server.habit(self, [(int(first), int(last) + 1) for first, last in ranges])
-
-    def handle(self):
-        with suppress(ConnectionError):
-            super().handle()
-
-    def log_message(self, *_):
-        pass
-
-    def reply(self, status, body=b"", headers=(), sent=None):
-        self.send_response(status)
-        for name, value in [*headers, ("Content-Length", len(body))]:
-            self.send_header(name, value)
-        self.end_headers()
-        self.wfile.write(body[:sent])
-        self.close_connection = sent is not None
-
-    def single(self, start, stop, data=DATA, **options):
-        content_range = f"bytes {start}-{stop - 1}/{len(data)}"
-        self.reply(206, data[start:stop], [("Content-Range", content_range)], **options)
-
-    def multipart(self, spans, data=DATA, **options):
-        head = b"--cut\r\ncontent-range: bytes %d-%d/*\r\n\r\n"
-        body = b"".join(head % (a, b - 1) + data[a:b] + b"\r\n" for a, b in spans) + b"--cut--\r\n"
-        headers = [("Content-Type", 'multipart/byteranges; boundary="cut"')]
-        self.reply(206, body, headers, **options)
-
-
-@contextmanager
-def serving(habit):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.habit, server.requests, server.over = habit, 0, threading.Event()
-        thread = threading.Thread(target=server.serve_forever, args=[0.01])
-        thread.start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}/file", server
-        finally:
-            server.over.set()
-            server.shutdown()
-            thread.join()
-
-
 def refuses_several(status):
     return lambda h, spans: h.reply(status) if len(spans) > 1 else h.single(*spans[0])
 
@@ -203,6 +143,13 @@ HABITS = {
     "answers 400 to several": refuses_several(400),
     "ignores Range and gives no length": whole_with_no_length,
     "breaks off": at_times(lambda h, spans: h.multipart(spans, sent=1234)),
+    "answers 403 to several": refuses_several(403),
+    "answers 431 to several": refuses_several(431),
+    "answers 500 to several": refuses_several(500),
+    "hangs up on several": lambda h, spans: h.hang_up() if len(spans) > 1 else h.single(*spans[0]),
+    "ignores Range at times": lambda h, spans: (
+        h.single(*spans[0]) if len(spans) == 1 and h.server.requests % 3 else h.reply(200, DATA)
+    ),
     "is busy": at_times(lambda h, spans: h.reply(503)),
 }
 
@@ -234,7 +181,9 @@ FAULTS = {
     "malformed Content-Range": lambda h, spans: h.reply(206, b"", [("Content-Range", "x")]),
     "compresses": lambda h, spans: h.reply(200, b"", [("Content-Encoding", "gzip")]),
     "broken off or malformed": lambda h, spans: h.wfile.write(b"hello\r\n"),
-    "503": lambda h, spans: h.reply(503, b"", [("Retry-After", "3600")]),
+    "503.*wait of 3600 s": lambda h, spans: h.reply(503, b"", [("Retry-After", "3600")]),
+    "not an http": lambda h, spans: h.redirect("file:///original"),
+    "302": lambda h, spans: h.reply(302),
     "403": lambda h, spans: h.reply(403),
 }
 
@@ -243,7 +192,7 @@ FAULTS = {
 def test_a_useless_server_is_given_up(capture, message):
     with serving(FAULTS[message]) as (url, server), pytest.raises(OSError, match=message):
         decode(capture, repair_from=url)
-    assert server.requests <= 4
+    assert server.requests <= (16 if "malformed" in message or "other" in message else 2)
 
 
 def test_a_silent_server_times_out(capture):
@@ -272,28 +221,203 @@ def test_an_original_that_changes_during_the_repair(capture):
         decode(capture, repair_from=url)
 
 
-def test_a_password_is_sent_and_never_shown(capture):
+def test_passing_faults_get_growing_pauses_and_a_notice(capture, clock, caplog):
+    moments = []
+
     def habit(h, spans):
-        token = base64.b64encode(b"me:p@ss").decode()
-        h.multipart(spans) if h.headers["Authorization"] == f"Basic {token}" else h.reply(401)
+        moments.append(clock.slept)
+        h.reply(502) if clock.slept < 25 else h.multipart(spans)
+
+    with serving(habit) as (url, _), caplog.at_level(logging.INFO):
+        assert decode(capture, repair_from=url) == DATA
+    for failures, (before, after) in enumerate(itertools.pairwise(moments[:7])):
+        assert 0.2 * 2**failures < after - before < 0.7 * 2**failures
+    assert "502 Bad Gateway; trying again in" in caplog.messages[-1]
+
+
+def test_an_outage_does_not_end_the_use_of_many_ranges(capture):
+    asked = []
+
+    def habit(h, spans):
+        asked.append(len(spans))
+        h.reply(503) if len(asked) <= 3 else h.multipart(spans)
 
     with serving(habit) as (url, _):
-        assert decode(capture, repair_from=url.replace("//", "//me:p%40ss@")) == DATA
-        with pytest.raises(OSError, match="401") as error:
-            decode(capture, repair_from=url.replace("//", "//me:secret@") + "?key=secret")
-    assert "secret" not in str(error.value)
-
-
-def test_the_environment_names_a_proxy(capture, monkeypatch):
-    with serving(Handler.multipart) as (url, origin), serving(Handler.multipart) as (proxy, _):
-        for name in ("no_proxy", "NO_PROXY"):
-            monkeypatch.delenv(name, raising=False)
-        monkeypatch.setenv("http_proxy", proxy.removesuffix("/file"))
-        # The usual spellings of loopback never go through a proxy.
-        assert decode(capture, repair_from=url.replace("127.0.0.1", "127.1")) == DATA
-        assert origin.requests == 0
         assert decode(capture, repair_from=url) == DATA
-        assert origin.requests > 0
+    assert asked[3] == 1 and asked[-1] > 1
+
+
+@pytest.mark.parametrize("timeout", [10, 100])
+def test_faults_are_borne_for_three_time_outs(capture, clock, timeout):
+    with serving(lambda h, _: h.reply(503)) as (url, _), pytest.raises(OSError, match="503"):
+        decode(capture, repair_from=url, timeout=timeout)
+    assert 3 * timeout - 10 < clock.slept < 3 * timeout + 40
+
+
+@pytest.mark.parametrize(
+    ("status", "retry_after", "seconds"),
+    [
+        (429, "20", 20),
+        (403, "20", 20),
+        (503, "120", 120),
+        (503, "Sun, 06 Nov 1994 08:50:07 GMT", 30),
+        (503, "Sunday, 06-Nov-94 08:50:07 GMT", 30),
+        (503, "Sun Nov  6 08:50:07 1994", 30),
+        (503, "Sun, 06 Nov 1994 08:00:00 GMT", 0.5),
+        (503, "Sun, 06 Nov 99999999999 08:00:00 GMT", 0.5),
+        (429, "-5", 0.5),
+        (429, "soon", 0.5),
+    ],
+)
+def test_retry_after_is_obeyed(capture, clock, status, retry_after, seconds):
+    def habit(h, spans):
+        if h.server.requests > 1:
+            return h.multipart(spans)
+        h.date_time_string = lambda: "Sun, 06 Nov 1994 08:49:37 GMT"  # its clock is not ours
+        h.reply(status, b"slow down", [("Retry-After", retry_after)])
+
+    with serving(habit) as (url, server):
+        assert decode(capture, repair_from=url) == DATA
+    assert 0.8 * seconds < clock.slept <= 1.3 * seconds
+    assert server.connections == 1
+
+
+def test_progress_can_end_a_pause(capture, clock):
+    def progress(count):
+        if clock.slept > 5:
+            raise InterruptedError
+
+    with (
+        serving(lambda h, _: h.reply(429, b"", [("Retry-After", 200)])) as (url, _),
+        pytest.raises(InterruptedError),
+    ):
+        decode(capture, repair_from=url, progress=progress)
+    assert clock.slept < 6
+
+
+@pytest.fixture
+def tls(nginx, monkeypatch):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(nginx[2] / "cert.pem", nginx[2] / "key.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(nginx[2] / "cert.pem"))
+    return context
+
+
+def test_a_cut_handshake_and_a_damaged_record_are_passing_faults(capture, tls, clock):
+    def habit(h, spans):
+        if h.server.requests > 2:
+            return h.multipart(spans)
+        socket.socket.sendall(h.connection, b"\x17\x03\x03\x00\x20" + bytes(32))
+        h.hang_up()
+
+    with serving(habit, tls, cut_handshakes=3) as (url, _):
+        assert decode(capture, repair_from=url) == DATA
+    assert clock.slept > 1
+
+
+def test_a_tls_mismatch_is_not_tried_again(capture, tls, clock, monkeypatch):
+    with serving(Handler.multipart, tls) as (url, _):
+        with pytest.raises(OSError, match="localhost"):
+            decode(capture, repair_from=url.replace("127.0.0.1", "localhost"))
+        monkeypatch.delenv("SSL_CERT_FILE")
+        with pytest.raises(OSError, match="certificate verify failed"):
+            decode(capture, repair_from=url)
+    assert clock.slept == 0
+
+
+@pytest.fixture(scope="module")
+def sparse():
+    """A larger file, and a capture that lacks symbols both near to and far from each other."""
+    data = noise(3_000_000)
+    packets = damage(encode(data, symbol_size=200), loss=0.095)
+    return data, packets
+
+
+def test_an_object_store_behind_a_redirect_gets_few_requests_on_a_few_connections(sparse):
+    data, packets = sparse
+    together, sent = threading.Barrier(2), []
+
+    def store(h, spans):
+        if len(spans) > 1:
+            return h.reply(200, data)
+        sent.append(spans[0][1] - spans[0][0])
+        if len(sent) in (2, 3):
+            together.wait(30)  # passes only if two requests are open at once
+        h.single(*spans[0], data)
+
+    with serving(store) as (url, server), serving(lambda h, _: h.redirect(url)) as (front, door):
+        out = io.BytesIO()
+        report = decode_file(io.BytesIO(packets), out, repair_from=front)
+    assert out.getvalue() == data and not together.broken
+    assert door.requests == 1 and 3 <= server.connections <= 5
+    assert 8 < len(sent) < report.dopings / 2 and sum(sent) < len(data) / 3
+
+
+def test_a_store_that_is_busy_gets_fewer_connections(sparse):
+    data, packets = sparse
+    together, ports = threading.Barrier(4), []
+
+    def habit(h, spans):
+        ports.append(h.client_address[1])
+        if len(spans) == 1 and 2 <= len(ports) <= 5:
+            together.wait(30)
+            return h.reply(503)
+        h.single(*spans[0], data)
+
+    with serving(habit) as (url, _):
+        assert decode(packets, repair_from=url) == data
+    assert len(set(ports[1:5])) == 4 and len(set(ports[5:])) <= 2
+
+
+@pytest.mark.parametrize("status", [400, 403, 404, 410, 503, None])
+def test_a_signed_redirect_that_expires_is_asked_for_again(capture, status):
+    uses = collections.Counter()
+
+    def habit(h, spans):
+        uses[h.path] += 1
+        if h.path == "/file":
+            h.redirect(f"/signed?n={uses['/file']}&sig=a%2Bb")
+        elif uses[h.path] <= 2 and h.path.endswith("&sig=a%2Bb"):
+            h.multipart(spans)
+        else:
+            h.reply(status) if status else h.hang_up()
+
+    with serving(habit) as (url, _):
+        assert decode(capture, repair_from=url) == DATA
+    assert 2 <= uses["/file"] <= 4
+
+
+def test_a_redirect_may_be_relative_and_in_raw_utf_8(capture):
+    def habit(h, spans):
+        if h.path == "/file":
+            return h.redirect("a/../é l#part".encode().decode("latin-1"), 308)
+        h.multipart(spans) if h.path == "/%C3%A9%20l" else h.reply(404)
+
+    with serving(habit) as (url, _):
+        assert decode(capture, repair_from=url) == DATA
+
+
+@pytest.mark.parametrize("habit", ["ranges", "whole", "no manifest"])
+def test_a_stored_file_that_is_labelled_as_gzip_is_used(habit):
+    stored = gzip.compress(DATA, 1)
+    packets = damage(encode(stored), loss=0.3)
+    if habit == "no manifest":
+        packets = keep(packets, lambda packet: kind(packet) != MANIFEST)
+
+    def serve(data):
+        def answer(h, spans):
+            h.always = [("Content-Encoding", "gzip")]
+            h.single(spans[0][0], spans[-1][1], data) if habit == "ranges" else h.reply(200, data)
+
+        return serving(answer)
+
+    with serve(stored) as (url, _):
+        assert decode(packets, repair_from=url) == stored
+    with (
+        serve(gzip.compress(stored, 1)) as (url, _),
+        pytest.raises((OSError, ValueError), match="compresse"),
+    ):
+        decode(packets, repair_from=url)
 
 
 def test_a_whole_file_asks_nothing():

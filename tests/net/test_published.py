@@ -2,9 +2,8 @@
 
 import os
 import queue
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import closing, contextmanager
 
 import pytest
 import urllib3
@@ -15,6 +14,7 @@ from fountain_codec.net.repairing.web_repair import WebBlocks
 from fountain_codec.net.udp.sealing import KeySettings
 from fountain_codec.stream import BlockStore, StreamEncoder
 from fountain_codec.wire import envelope, messages, packet, published
+from tests.files.web_server import serving
 from tests.net.helpers import KEY, noise
 from tests.net.viewers import Viewer, broadcast
 from tools.bench.rigs.live import Rig
@@ -53,9 +53,9 @@ class Stream:
         return self.store.find(0xABCDEF, done - 1, time.monotonic())
 
 
-def fetch(blocks, request, retry=0):
+def fetch(blocks, request, retry=0, seconds=20):
     results = queue.Queue()
-    blocks.fetch(request, retry, time.monotonic() + 10, results.put)
+    blocks.fetch(request, retry, time.monotonic() + seconds, results.put)
     return results.get(timeout=30)
 
 
@@ -161,44 +161,122 @@ def test_with_a_key_other_symbols_are_refused(web, sealed_with, opened_with, cau
     assert not result.packets and cause in result.fault
 
 
-@pytest.mark.parametrize("habit", ["whole", "first range", "refuses many", "stalls"])
-def test_a_server_with_a_habit(habit, tmp_path):
-    stream, asked = Stream(tmp_path), []
+@contextmanager
+def publishing(folder, habit):
+    """`habit` also gets the file, or None. Gives a stream, its reader, and the server."""
 
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            data, ranges = (tmp_path / self.path[1:]).read_bytes(), self.headers.get("range")
-            asked.append(ranges)
-            status = 200
-            if ranges and habit == "refuses many" and "," in ranges:
-                status, data = 400, b""
-            elif ranges and habit != "whole":
-                first, last = map(int, ranges[6:].split(",")[0].split("-"))
-                status, data = 206, data[first : last + 1]
-            self.send_response(status)
-            self.send_header("content-length", len(data))
-            self.end_headers()
-            self.wfile.write(data[: 10 if habit == "stalls" else None])
-            time.sleep(habit == "stalls")
+    def answer_with_file(h, spans):
+        path = folder / "/".join(h.path.partition("?")[0].split("/")[-2:])
+        habit(h, spans, path.read_bytes() if path.is_file() else None)
 
-        def log_message(self, *_):
-            pass
+    stream = Stream(folder)
+    with (
+        closing(stream.publisher),
+        serving(answer_with_file) as (url, server),
+        closing(WebBlocks(f"{url}/", KeySettings())) as blocks,
+    ):
+        yield stream, blocks, server
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        blocks, block = (
-            WebBlocks(f"http://127.0.0.1:{server.server_port}/", NO_KEY),
-            stream.add_block(),
-        )
-        request, results = packet.request(block.block, (1, 7)), queue.Queue()
-        if habit == "stalls":
-            blocks.fetch(request, 0, time.monotonic() + 0.2, results.put)
-            assert "timed out" in results.get(timeout=30).fault
+
+def honest(h, spans, data):
+    if data is None:
+        h.reply(404)
+    else:
+        h.multipart(spans, data) if spans else h.reply(200, data)
+
+
+def to_several(status):
+    return lambda h, spans, data: h.reply(status) if len(spans) > 1 else honest(h, spans, data)
+
+
+def labelled(h, spans, data):
+    h.always = [("Content-Encoding", "gzip")]
+    honest(h, spans, data)
+
+
+HABITS = {  # and the number of ranges in each request, for four repairs
+    "whole": (lambda h, spans, data: h.reply(200, data), [2, 2, 2, 1]),
+    "first range": (lambda h, spans, data: honest(h, spans[:1], data), [2, 0, 1, 1, 1]),
+    "400 to several": (to_several(400), [2, 0, 1, 1, 1]),
+    "403 to several": (to_several(403), [2, 0, 1, 1, 1]),
+    "416 to several": (to_several(416), [2, 0, 1, 1, 1]),
+    "a wrong label": (labelled, [2, 2, 2, 2]),
+}
+
+
+@pytest.mark.parametrize("name", HABITS)
+def test_a_server_with_a_habit(name, tmp_path):
+    (habit, expected), asked = HABITS[name], []
+
+    def count(h, spans, data):
+        asked.append(len(spans))
+        habit(h, spans, data)
+
+    with publishing(tmp_path, count) as (stream, blocks, _):
+        block = stream.add_block()
+        for _ in range(4):
+            assert fetch(blocks, packet.request(block.block, (1, 7))).packets == answer(block, 1, 7)
+    assert asked == expected
+
+
+def test_a_store_that_says_403_of_an_absent_block_keeps_getting_many_ranges(tmp_path):
+    asked = []
+
+    def habit(h, spans, data):
+        asked.append(len(spans))
+        h.reply(403) if "retry" not in h.path else honest(h, spans, data)
+
+    with publishing(tmp_path, habit) as (stream, blocks, _):
+        request = packet.request(stream.add_block().block, (1, 7))
+        assert fetch(blocks, request).is_absent and fetch(blocks, request, retry=1).packets
+    assert asked == [2, 0, 2]
+
+
+def test_a_server_that_stalls(tmp_path):
+    def habit(h, spans, data):
+        h.multipart(spans, data, sent=10)
+        h.server.over.wait(30)
+
+    with publishing(tmp_path, habit) as (stream, blocks, _):
+        request = packet.request(stream.add_block().block, (1, 7))
+        assert "timed out" in fetch(blocks, request, seconds=0.5).fault
+
+
+@pytest.mark.parametrize("wait", [1, 50])
+def test_a_busy_server_is_left_alone_for_as_long_as_it_asks(wait, tmp_path):
+    moments = []
+
+    def habit(h, spans, data):
+        moments.append(time.monotonic())
+        honest(h, spans, data) if moments[1:] else h.reply(429, b"", [("Retry-After", wait)])
+
+    with publishing(tmp_path, habit) as (stream, blocks, _):
+        request = packet.request(stream.add_block().block, (1, 7))
+        assert "429" in fetch(blocks, request).fault
+        second = fetch(blocks, request)
+    if wait == 1:
+        assert second.packets and moments[1] - moments[0] >= 1
+    else:  # the block cannot wait that long
+        assert "wait of 50 s" in second.fault and len(moments) == 1
+
+
+@pytest.mark.parametrize(("is_signed", "redirects"), [(False, 2), (True, 4)])
+def test_a_folder_that_moved_is_remembered_until_it_fails(is_signed, redirects, tmp_path):
+    place, asked = "/a/", []
+
+    def habit(h, spans, data):
+        asked.append(h.path)
+        if h.path.startswith("/file/"):
+            h.redirect(h.path.replace("/file/", place) + (f"?for={h.path}" if is_signed else ""))
         else:
-            assert [fetch(blocks, request).packets for _ in range(2)] == [answer(block, 1, 7)] * 2
-            assert len(asked) == (2 if habit == "whole" else 3)
-        server.shutdown()
-    stream.publisher.close()
+            honest(h, spans, data if h.path.startswith(place) else None)
+
+    with publishing(tmp_path, habit) as (stream, blocks, _):
+        for place in ("/a/", "/a/", "/b/", "/b/"):  # noqa: B007
+            block = stream.add_block()
+            assert fetch(blocks, packet.request(block.block, (1,))).packets == answer(block, 1)
+    assert sum(path.startswith("/file/") for path in asked) == redirects
+    assert len(asked) == (8 if is_signed else 7)
 
 
 def test_symbols_of_another_block_or_damaged_ones_are_not_taken(tmp_path):

@@ -7,14 +7,13 @@ from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from queue import SimpleQueue
 from typing import NamedTuple
-from urllib.parse import quote
 
 from ...block.batch import PacketBatch
 from ...files.assembler import Assembler
 from ...files.folder import Folder
 from ...files.joining import byte_count
 from ...files.outputs import Abandoned, discard_outputs, open_output
-from ...files.repair import is_url, repair
+from ...files.repair import original_in, repair
 from ...wire.file_name import FileName, split_name
 from ..log import log
 from ..repairing.file_repair import FileRepair
@@ -67,8 +66,7 @@ class Incoming:
         with self._unfinished:
             if originals and self.name:
                 path = "/".join(split_name(self.name.name))
-                path = quote(path) if is_url(originals) else path
-                repair(self.assembler, f"{originals.rstrip('/')}/{path}", progress=check)
+                repair(self.assembler, original_in(originals, path), progress=check)
             report = self.assembler.finish()
         cause = None
         if self.name:

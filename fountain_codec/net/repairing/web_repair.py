@@ -7,21 +7,19 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
-from http.client import HTTPException
 
-import urllib3
-
-from ...files import web
+from ...files.web_client import CONNECTIONS, MOST_RANGES, WebClient, backoff, check_url, release
+from ...files.web_faults import Busy, Setback, WebFault, as_web_faults
 from ...wire import published
 from ...wire.envelope import describe_mismatch
 from ...wire.packet import Packet
 from ..udp.sealing import KeySettings
 
-CONNECTIONS = 4
-_MOST_RANGES = 100
 _LARGEST_BLOCK = 2**27 + 2**20  # 8192 symbols of the largest size
 _MARKER_TIMEOUT = 3.0
-_REDIRECTS = 3
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0  # for a busy server. Blocks do not wait long.
+_LONGEST_WAIT = 60.0  # that a server may ask for
+_WHOLE_ANSWERS = 3  # in a row, to many ranges. A cache gives one for a block that it lacked.
 _MOST_RETRY = 9
 
 
@@ -34,31 +32,25 @@ class Fetched:
     fault: str | None = None
 
 
-class _Fault(Exception):
-    pass
-
-
 def is_folder_url(place: object) -> bool:
     """Whether `repair_from` can name published blocks."""
     is_web = isinstance(place, str) and place.lower().startswith(("http://", "https://"))
-    return is_web and (web.check_url(str(place)).path or "/").endswith("/")
+    return is_web and (check_url(str(place)).path or "/").endswith("/")
 
 
 class WebBlocks:
     """The work is done on a few threads, and each `done` is called on one of them."""
 
     def __init__(self, url: str, keys: KeySettings) -> None:
-        parsed = web.check_url(url)
-        self._url = parsed._replace(auth=None, path=parsed.path or "/")
+        self._client = WebClient(check_url(url))
+        self.name = self._client.name
         # A published symbol is fetched late, and perhaps twice, so only its tag is checked.
         self._keys = replace(keys, max_skew=math.inf)
-        self.name = self._url._replace(query=None).url  # a query may hold a secret
-        self._headers = web.request_headers(parsed)
-        self._pool = web.connect(parsed, maxsize=CONNECTIONS)
         self._threads = ThreadPoolExecutor(CONNECTIONS, "fcodec repair")
         self._is_closed = threading.Event()
         self._usual_size = 0  # of symbols, lately
-        self._takes_many_ranges = True
+        self._many_range_chances = _WHOLE_ANSWERS
+        self._busy_answers, self._pause_until, self._pause_cause = 0, 0.0, ""
 
     def probe(self, done: Callable[[Fetched], None]) -> None:
         """Reads the marker. That opens a connection ahead of need, and keeps it open."""
@@ -73,13 +65,13 @@ class WebBlocks:
     def close(self) -> None:
         self._is_closed.set()
         self._threads.shutdown(wait=False, cancel_futures=True)
-        self._pool.clear()
+        self._client.close()
 
     def _submit(self, read: Callable[[], Fetched], done: Callable[[Fetched], None]) -> None:
         def work() -> None:
             try:
                 result = read()
-            except _Fault as fault:
+            except WebFault as fault:
                 result = Fetched(fault=str(fault))
             if not self._is_closed.is_set():
                 done(result)
@@ -88,11 +80,11 @@ class WebBlocks:
 
     def _read_marker(self) -> Fetched:
         until = time.monotonic() + _MARKER_TIMEOUT
-        status, _, body = self._get(published.MARKER_NAME, 0, None, until, len(published.MARKER))
+        status, body = self._get(published.MARKER_NAME, 0, None, until, len(published.MARKER))
         if status != 200:
-            raise _Fault(f"the server answered {status} for {published.MARKER_NAME}")
+            raise WebFault(f"the server answered {status} for {published.MARKER_NAME}")
         if body != published.MARKER:
-            raise _Fault(f"{published.MARKER_NAME} is not what a sender publishes")
+            raise WebFault(f"{published.MARKER_NAME} is not what a sender publishes")
         return Fetched()
 
     def _read_symbols(self, request: Packet, retry: int, until: float) -> Fetched:
@@ -102,30 +94,34 @@ class WebBlocks:
         all_from = math.inf if request.symbol_size else request.index
         size = request.symbol_size or self._usual_size
         # If the size was a wrong guess, or not all ranges came, the whole file will do.
-        for ranges in dict.fromkeys([self._ranges(named, all_from, size), None]):
-            status, is_multipart, body = self._get(path, retry, ranges, until, _LARGEST_BLOCK)
-            if status in (403, 404, 410):  # an object store says 403 of a file that it lacks
+        asked = self._ranges(named, all_from, size)
+        is_many = "," in (asked or "")
+        for ranges in dict.fromkeys([asked, None]):
+            status, body = self._get(path, retry, ranges, until, _LARGEST_BLOCK)
+            # An object store says 403 of a file that it lacks, and a firewall of many ranges.
+            if status in (404, 410) or (status == 403 and not (ranges and is_many)):
                 return Fetched(is_absent=True)
-            if ranges and "," in ranges and status != 200 and not is_multipart and status != 416:
-                self._takes_many_ranges = self._covers(body, request, named)
             found = self._symbols(body, request) if status in (200, 206) else {}
             if found:
                 block = next(iter(found.values()))[0].block_info()
                 self._usual_size = block.symbol_size
                 wanted = [n for n in range(block.k) if n in named or n >= all_from]
                 if all(n in found for n in wanted):
+                    if is_many and wanted and size == block.symbol_size:
+                        self._judge_many_ranges(status if ranges else None)
                     return Fetched(tuple(found[n][1] for n in wanted))
             if status == 200:
                 break
         if status != 200:
-            raise _Fault(f"the server answered {status}")
+            raise WebFault(f"the server answered {status}")
         if mismatch := describe_mismatch(body, self._keys.envelope):
-            raise _Fault(f"the blocks arrive {mismatch}")
-        raise _Fault("the blocks are damaged or forged, or the keys differ")
+            raise WebFault(f"the blocks arrive {mismatch}")
+        raise WebFault("the blocks are damaged or forged, or the keys differ")
 
-    def _covers(self, body: bytes, request: Packet, named: set[int]) -> bool:
-        """One part may hold all ranges, if they were merged or only one lay within the file."""
-        return not request.symbol_size or named <= self._symbols(body, request).keys()
+    def _judge_many_ranges(self, status: int | None) -> None:
+        """`status` is that of the answer to them, or None if it was of no use."""
+        chances = {206: _WHOLE_ANSWERS, 200: self._many_range_chances - 1, None: 0}
+        self._many_range_chances = chances[status]
 
     def _symbols(self, body: bytes, request: Packet) -> dict[int, tuple[Packet, bytes]]:
         opener = self._keys.opener("answer")
@@ -146,7 +142,7 @@ class WebBlocks:
         runs: list[list[float]] = []
         tail = [(all_from, math.inf)] if all_from < math.inf else []
         for first, end in [(n, n + 1) for n in sorted(named) if n < all_from] + tail:
-            is_full = len(runs) >= (_MOST_RANGES if self._takes_many_ranges else 1)
+            is_full = len(runs) >= (MOST_RANGES if self._many_range_chances > 0 else 1)
             if runs and (is_full or runs[-1][1] == first):
                 runs[-1][1] = end
             else:
@@ -158,32 +154,28 @@ class WebBlocks:
 
     def _get(
         self, path: str, retry: int, ranges: str | None, until: float, most: int
-    ) -> tuple[int, bool, bytes]:
-        """The status, whether the body is multipart, and at most `most` + 1 bytes of it."""
+    ) -> tuple[int, bytes]:
+        """The status, and the body or enough of it to show that it has more than `most` bytes."""
+        pause = self._pause_until - time.monotonic()
+        if self._pause_until >= until or self._is_closed.wait(pause):
+            raise Setback(self._pause_cause)
         # A cache that keeps a 404 against the rules has not kept it under this name.
-        query = "&".join(filter(None, [self._url.query, f"retry={retry}" if retry else None]))
-        url = self._url._replace(path=f"{self._url.path}{path}", query=query or None).url
+        query = f"retry={retry}" if retry else ""
         try:
-            response = self._pool.request(
-                "GET",
-                url,
-                headers=self._headers | ({"range": ranges} if ranges else {}),
-                timeout=urllib3.Timeout(total=max(0.001, until - time.monotonic())),
-                retries=urllib3.Retry(
-                    None, 0, 1, _REDIRECTS, other=0, respect_retry_after_header=False
-                ),
-                preload_content=False,
-                decode_content=False,
-            )
-            body = bytearray()
-            try:
+            response = self._client.get(ranges, math.inf, path=path, query=query, until=until)
+        except Busy as busy:
+            self._busy_answers += 1
+            pause = backoff(self._busy_answers, _FIRST_PAUSE, _LONGEST_PAUSE)
+            self._pause_until = time.monotonic() + max(pause, min(busy.wait, _LONGEST_WAIT))
+            self._pause_cause = str(busy)
+            raise
+        self._busy_answers, body = 0, bytearray()
+        try:
+            with as_web_faults():
                 while len(body) <= most and (piece := response.read1(2**16)):
                     body += piece
                     if response.length_remaining != 0 and time.monotonic() > until:
-                        raise urllib3.exceptions.TimeoutError
-            finally:
-                response.close()  # one that was read to its end is back in the pool already
-                response.release_conn()
-        except (urllib3.exceptions.HTTPError, HTTPException) as error:
-            raise _Fault(web.explain(error)) from None
-        return response.status, "multipart" in response.headers.get("content-type", ""), bytes(body)
+                        raise Setback("timed out")
+        finally:
+            release(response)
+        return response.status, bytes(body)
