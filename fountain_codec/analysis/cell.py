@@ -44,7 +44,7 @@ _START = 0.25  # the receivers listen, and verify their addresses, before the fi
 
 
 @dataclass(frozen=True, slots=True)
-class Receiver:
+class ReceiverSetup:
     """A receiver's broadcast channel. It holds a token for `repair_class`, or else `token`.
 
     With a `link`, that is the channel, and the service's replies share it. Every other packet of
@@ -113,7 +113,7 @@ def run_cell(
     pacing: float | None = None,
     loss: float = 0.05,
     burst: float | None = None,
-    receivers: int | Sequence[Receiver] = 1,
+    receivers: int | Sequence[ReceiverSetup] = 1,
     repair: bool = True,
     repair_loss: float = 0.0,
     round_trip: float = 0.04,
@@ -130,7 +130,7 @@ def run_cell(
     `receivers` is a count.
     """
     if isinstance(receivers, int):
-        receivers = [Receiver(loss, burst)] * check_range("receivers", receivers, 1, 100_000)
+        receivers = [ReceiverSetup(loss, burst)] * check_range("receivers", receivers, 1, 100_000)
     if not receivers:
         raise ValueError("receivers must hold at least one receiver")
     chance = random.Random(seed)
@@ -158,7 +158,7 @@ def run_cell(
             token = issue_token(_TOKEN_KEY, receiver.repair_class, 2**40)
         client = RepairClient(token) if repair else None
         decoder = StreamDecoder(latency, policy=policy, repair=client, steady=steady)
-        cell.listeners.append(_Listener(cell, decoder, receiver, repair_path, chance))
+        cell.listeners.append(_SimulatedReceiver(cell, decoder, receiver, repair_path, chance))
     size = check_range("datagram_size", datagram_size, 8, 65_535)
     rate = check_number("bitrate", bitrate, 1, 1e11) / 8
     duration = check_number("duration", duration, 0.001, 1e6)
@@ -177,7 +177,7 @@ class _Cell:
         pacing: float | None,
     ) -> None:
         self.clock = Clock()
-        self.listeners: list[_Listener] = []
+        self.listeners: list[_SimulatedReceiver] = []
         self.sent: list[tuple[float, int]] = []  # each datagram's time and size
         self._encoder, self._service = encoder, service
         self._pacing = math.inf if pacing is None else check_number("pacing", pacing, 1, 1e12)
@@ -218,7 +218,7 @@ class _Cell:
             (encoder.overhead, self._symbol_packets + self._doped, encoder.stats.symbols)
         )
 
-    def serve(self, sender: "_Listener | None", datagram: bytes) -> None:
+    def serve(self, sender: "_SimulatedReceiver | None", datagram: bytes) -> None:
         service, now = self._service, self.clock.now
         assert service is not None
         if sender is None:
@@ -269,14 +269,14 @@ class _Cell:
             listener.hear(packets)
 
 
-class _Listener:
+class _SimulatedReceiver:
     """A receiver with its lossy paths. It checks every byte that comes out."""
 
     def __init__(
         self,
         cell: _Cell,
         decoder: StreamDecoder,
-        receiver: Receiver,
+        receiver: ReceiverSetup,
         repair_path: Faults,
         chance: random.Random,
     ) -> None:

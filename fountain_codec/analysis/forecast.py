@@ -49,7 +49,7 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Layout:
+class BlockShape:
     """How a code cuts the stream into blocks of `k` symbols."""
 
     link: Link
@@ -233,7 +233,7 @@ class Forecast:
     With `max_overhead` the overhead is `auto`, and `overhead` is where it rests.
     """
 
-    layout: Layout
+    shape: BlockShape
     overhead: float
     parity: float
     residual: float
@@ -245,50 +245,50 @@ class Forecast:
     @property
     def repair_load(self) -> float:
         """Doped packets sent to one receiver, for each source symbol."""
-        wanted = self.dopings + self.layout.asked_early(self.overhead)
-        return wanted * self.answers_for_doping / self.layout.k
+        wanted = self.dopings + self.shape.asked_early(self.overhead)
+        return wanted * self.answers_for_doping / self.shape.k
 
     @property
     def broadcast_overhead(self) -> float:
-        return self.parity / self.layout.k
+        return self.parity / self.shape.k
 
     @property
     def broadcast_bitrate(self) -> float:
-        layout = self.layout
-        heartbeats = 8 * _HEADERS * layout.symbol_rate / layout.k
-        return layout.packet_bitrate * (1 + self.broadcast_overhead) + heartbeats
+        shape = self.shape
+        heartbeats = 8 * _HEADERS * shape.symbol_rate / shape.k
+        return shape.packet_bitrate * (1 + self.broadcast_overhead) + heartbeats
 
     @property
     def repair_bitrate(self) -> float:
-        return self.layout.packet_bitrate * self.repair_load * self.layout.link.receivers
+        return self.shape.packet_bitrate * self.repair_load * self.shape.link.receivers
 
     @property
     def traffic(self) -> float:
         return self.broadcast_bitrate + self.repair_bitrate
 
 
-def forecast(layout: Layout, overhead: float) -> Forecast:
-    return _mixed(layout, {_outcome(layout, layout.parity(overhead)): 1}, overhead, None)
+def forecast(shape: BlockShape, overhead: float) -> Forecast:
+    return _mixed(shape, {_forecast_block(shape, shape.parity(overhead)): 1}, overhead, None)
 
 
-def forecast_auto(layout: Layout, max_overhead: float) -> Forecast:
+def forecast_auto(shape: BlockShape, max_overhead: float) -> Forecast:
     """The result's `max_overhead` is the most that `auto` came to use."""
-    link, at = layout.link, cache(partial(_outcome, layout))
+    link, at = shape.link, cache(partial(_forecast_block, shape))
     assert link.round_trip is not None
     shares = parity_shares(
         lambda parity: at(parity).demand,
-        k=layout.k,
-        period=layout.k / layout.symbol_rate,
+        k=shape.k,
+        period=shape.k / shape.symbol_rate,
         delay=REORDER + link.round_trip,
         receivers=link.receivers,
         max_overhead=max_overhead,
     )
-    mean = sum(parity * share for parity, share in shares.items()) / layout.k
+    mean = sum(parity * share for parity, share in shares.items()) / shape.k
     outcomes = {at(parity): share for parity, share in shares.items()}
-    return _mixed(layout, outcomes, mean, max(shares) / layout.k)
+    return _mixed(shape, outcomes, mean, max(shares) / shape.k)
 
 
-class _Outcome(NamedTuple):
+class _BlockForecast(NamedTuple):
     parity: float
     residual: float
     need: float
@@ -298,39 +298,42 @@ class _Outcome(NamedTuple):
 
 
 def _mixed(
-    layout: Layout, shares: dict[_Outcome, float], overhead: float, max_overhead: float | None
+    shape: BlockShape,
+    shares: dict[_BlockForecast, float],
+    overhead: float,
+    max_overhead: float | None,
 ) -> Forecast:
     means = np.array(list(shares.values())) @ np.array([outcome[:-1] for outcome in shares])
     parity, residual, need, dopings, answers = means.tolist()
     ratio = answers / dopings if dopings else 0
-    return Forecast(layout, overhead, parity, residual, need, dopings, ratio, max_overhead)
+    return Forecast(shape, overhead, parity, residual, need, dopings, ratio, max_overhead)
 
 
-def _outcome(layout: Layout, parity: int) -> _Outcome:
-    link, sent = layout.link, layout.k + parity
-    short = shortfall(layout.code, layout.k, parity)
+def _forecast_block(shape: BlockShape, parity: int) -> _BlockForecast:
+    link, sent = shape.link, shape.k + parity
+    short = shortfall(shape.code, shape.k, parity)
     chances = loss_counts(sent, link.loss, link.burst)
     lost = np.flatnonzero(chances * short.need)
     needy, lost_share = chances[lost] * short.need[lost], lost / sent
     wanted, need = short.dopings[lost] / short.need[lost], float(needy.sum())
     stay = stay_lost(link.loss, link.burst)
-    if layout.systematic:
+    if shape.systematic:
         # The wait for a hole starts when it is seen, so a lost end delays only an earlier burst.
         start = link.loss * (1 - stay) / (1 - link.loss)
         odds_of_two = (lost - 1) * (sent - lost) * start * (1 - stay) / max(stay, 1e-9)
         late = lost_share * np.minimum(odds_of_two, 1)
         # What arrived of a failed block is still delivered, and so is each doped symbol.
-        undoped = np.maximum(lost_share * layout.k - wanted, 0) * layout.unrepaired(wanted, late)
-        missing = undoped + wanted * layout.unrepaired(np.ones_like(wanted), late)
-        symbols = missing / layout.k if layout.attempts else lost_share
-        damage = np.minimum(symbols * layout.symbols_in_datagram, 1)
+        undoped = np.maximum(lost_share * shape.k - wanted, 0) * shape.unrepaired(wanted, late)
+        missing = undoped + wanted * shape.unrepaired(np.ones_like(wanted), late)
+        symbols = missing / shape.k if shape.attempts else lost_share
+        damage = np.minimum(symbols * shape.symbols_in_datagram, 1)
     else:
-        damage = layout.unrepaired(wanted, lost_share)
+        damage = shape.unrepaired(wanted, lost_share)
     bursts = 1 + (1 - stay) * max(float(needy @ lost) / need - 1, 0) if need else 1
-    answers, weight = layout.request_costs(bursts)
+    answers, weight = shape.request_costs(bursts)
     dopings = float(chances @ short.dopings)
     demand = Demand(min(need, 1), max(dopings / need, 1) if need else 1, max(weight, 1))
-    return _Outcome(parity, float(needy @ damage), need, dopings, answers * dopings, demand)
+    return _BlockForecast(parity, float(needy @ damage), need, dopings, answers * dopings, demand)
 
 
 def _rapid_xors(k: int, parity: int) -> float:

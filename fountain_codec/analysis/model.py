@@ -15,8 +15,6 @@ Floats = NDArray[np.float64]
 
 GAUSS_EXPONENT = 2.5
 RAPTOR_MEAN_DEGREE = 4.5  # as the paper rounds it; the table's mean is 4.63
-_RAPTOR_BOUNDS = (0, 10241, 491582, 712794, 831695, 948446, 1032189, 1048576)
-_RAPTOR_DEGREES = (1, 2, 3, 4, 10, 11, 40)
 
 
 def ideal_soliton(k: int) -> Floats:
@@ -25,45 +23,13 @@ def ideal_soliton(k: int) -> Floats:
     return np.concatenate(([0, 1 / k], 1 / (degree * (degree - 1))))
 
 
-def raptor_lt(k: int) -> Floats:
-    """The probability of each degree from 0 to k in RFC 5053's table."""
-    shares = np.diff(_RAPTOR_BOUNDS) / _RAPTOR_BOUNDS[-1]
-    return np.bincount(np.minimum(_RAPTOR_DEGREES, k), shares, k + 1).astype(float)
-
-
 def mean_degree(omega: Floats) -> float:
     return float(omega @ np.arange(len(omega)))
-
-
-def peel_once(omega: Floats) -> Floats:
-    """The degree distribution after one random symbol is removed: the paper's recursion."""
-    hit = omega * np.arange(len(omega)) / (len(omega) - 1)
-    return (omega - hit)[:-1] + hit[1:]
-
-
-def peel(omega: Floats, steps: int, top: int = 64) -> Floats:
-    """The probability of degrees 0 to `top` after `steps` rounds of `peel_once`.
-
-    What is left of a row is a hypergeometric draw, so the rounds need not be run.
-    """
-    k = len(omega) - 1
-    left = k - steps
-    result = np.empty(min(top, left) + 1)
-    for degree in range(len(result)):
-        start = np.arange(degree, degree + steps + 1)
-        ways = _log_choose(start, degree, k) + _log_choose(k - start, left - degree, k)
-        result[degree] = omega[start] @ np.exp(ways - _log_choose(k, left, k))
-    return result
 
 
 def ripple_rate(k: int, delta: float = 0, peeled: float = 0) -> float:
     """lambda: the mean number of symbols that one peeling step releases, for Ideal Soliton."""
     return 1 + delta * k / (k - peeled)
-
-
-def ripple_increment(rate: float, top: int) -> Floats:
-    """eta: the probability that a peeling step releases 0 to `top` symbols."""
-    return _poisson(np.arange(top + 1), rate, top)
 
 
 def interdoping_yield(k: int, rate: float = 1) -> Floats:
@@ -74,19 +40,6 @@ def interdoping_yield(k: int, rate: float = 1) -> Floats:
     """
     t = np.arange(2, k + 1)
     return np.concatenate(([0, 0], 2 / t * _poisson(t - 2, rate * t, k)))
-
-
-def interdoping_yield_by_recursion(k: int, rate: float = 1) -> Floats:
-    """The same distribution by the paper's recursion, in time quadratic in k."""
-    t = np.arange(1, k + 1)
-    reaches_one = _poisson(t - 1, rate * t, k + 1)
-    returns = _poisson(t + 1, rate * t, k + 1)[::-1].copy()
-    none_released = ripple_increment(rate, 0)[0]
-    result = np.zeros(k + 1)
-    for step in range(1, k):
-        emptied_before = result[1:step] @ returns[k - step + 1 :]
-        result[step + 1] = none_released * (reaches_one[step - 1] - emptied_before)
-    return result
 
 
 def expected_yield(k: int, rate: float = 1) -> float:
@@ -155,11 +108,6 @@ def postponed_repair_cost(k: int, symbol_bits: int, feedback_bits: float, doping
 @lru_cache(maxsize=4)
 def _log_factorials(top: int) -> Floats:
     return np.array([math.lgamma(n + 1) for n in range(top + 1)])
-
-
-def _log_choose(n: NDArray[np.int_] | int, r: int, top: int) -> Floats:
-    table = _log_factorials(top)
-    return np.asarray(table[n] - table[r] - table[n - r])
 
 
 def _poisson(count: NDArray[np.int_], mean: NDArray[np.number] | float, top: int) -> Floats:

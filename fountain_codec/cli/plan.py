@@ -114,22 +114,22 @@ def _link(args: Namespace) -> Link:
 
 
 def _describe(plan: Forecast) -> dict[str, Any]:
-    layout, link = plan.layout, plan.layout.link
-    repair = layout.attempts > 0
+    shape, link = plan.shape, plan.shape.link
+    repair = shape.attempts > 0
     policy = "minimal" if repair else "none"
     overhead, peak = f"{100 * plan.overhead:g}%", plan.broadcast_bitrate
     if plan.max_overhead is not None:
         overhead = f"auto --max-overhead {100 * plan.max_overhead:g}%"
-        peak += layout.packet_bitrate * (plan.max_overhead - plan.overhead)
+        peak += shape.packet_bitrate * (plan.max_overhead - plan.overhead)
     pace = 1000 * math.ceil(max(PACING * peak, MIN_RATE) / 1000)
     # Unless paced, packed codes send each block at once, and a pipe is read no faster than CEILING.
-    rate = None if layout.systematic and pace <= CEILING else pace
+    rate = None if shape.systematic and pace <= CEILING else pace
     address = "udp://239.1.1.1:5000" if link.receivers > 1 else "udp://RECEIVER:5000"
     send = (
-        f"fcodec send - {address} --code {layout.code} -k {layout.k} "
-        f"--block-time {_time(layout.block_time)} --overhead {overhead}"
+        f"fcodec send - {address} --code {shape.code} -k {shape.k} "
+        f"--block-time {_time(shape.block_time)} --overhead {overhead}"
     )
-    recv = f"fcodec recv {address} -o - --latency {_time(layout.receiver_latency)}"
+    recv = f"fcodec recv {address} -o - --latency {_time(shape.receiver_latency)}"
     if rate is not None:
         send += f" --rate {rate // 1000}k"
     if repair:
@@ -138,20 +138,20 @@ def _describe(plan: Forecast) -> dict[str, Any]:
         if link.latency + 1 > _REPAIR_WINDOW:
             send += f" --repair-window {math.ceil(link.latency + 1)}s"
     return {
-        "code": layout.code,
-        "k": layout.k,
-        "block_time": layout.block_time,
+        "code": shape.code,
+        "k": shape.k,
+        "block_time": shape.block_time,
         "overhead": plan.overhead,
         "auto": plan.max_overhead is not None,
         "max_overhead": plan.max_overhead,
         "rate": rate,
         "policy": policy,
-        "latency": layout.receiver_latency,
-        "repair_attempts": layout.attempts,
+        "latency": shape.receiver_latency,
+        "repair_attempts": shape.attempts,
         "residual_loss": max(plan.residual, _LEAST_RESIDUAL),
         "need": plan.need,
         "repair_load": plan.repair_load,
-        "requests_per_second": repair * plan.need * link.receivers * layout.symbol_rate / layout.k,
+        "requests_per_second": repair * plan.need * link.receivers * shape.symbol_rate / shape.k,
         "broadcast_bitrate": plan.broadcast_bitrate,
         "repair_bitrate": plan.repair_bitrate,
         "send": send,

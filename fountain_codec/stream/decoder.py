@@ -85,7 +85,7 @@ class StreamDecoder:
         self._memory = engine.reserve(max_bytes, may_shrink=True)
         self._receiver = engine.create("receiver", self._memory, config)
         self._lock = self._client.lock if self._client else threading.RLock()
-        self._output = engine.Output()
+        self._output = engine.OutputBatch()
         self._is_steady = bool(steady)
 
     @property
@@ -156,7 +156,7 @@ class StreamDecoder:
                 is_new = False
 
 
-def receiver_of(decoder: StreamDecoder) -> tuple[CData, engine.Output]:
+def receiver_of(decoder: StreamDecoder) -> tuple[CData, engine.OutputBatch]:
     """For C glue that drives the engine itself, while no other thread does."""
     return decoder._receiver, decoder._output
 

@@ -96,7 +96,7 @@ class StreamEncoder:
         if self._store:
             self._store.has_encoder = True
         self._lock = self._store.lock if self._store else threading.RLock()
-        self._output = engine.Output()
+        self._output = engine.OutputBatch()
         self._borrowed: list[Input] = []  # C still points into one if a call was interrupted
         self._is_finished = False
         self._arguments: dict[str, object] = {
@@ -191,7 +191,7 @@ class StreamEncoder:
         return packets
 
 
-def sender_of(encoder: StreamEncoder) -> tuple[CData, engine.Output]:
+def sender_of(encoder: StreamEncoder) -> tuple[CData, engine.OutputBatch]:
     """For C glue that drives the engine itself, while no other thread does."""
     return encoder._sender, encoder._output
 

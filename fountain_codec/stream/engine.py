@@ -107,7 +107,7 @@ def _make(cls: type, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> An
     return cls(*arguments, **keywords)
 
 
-class Output:
+class OutputBatch:
     """Where the C glue puts a batch."""
 
     def __init__(self) -> None:

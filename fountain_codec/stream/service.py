@@ -86,7 +86,7 @@ class RepairService:
         store = self._store.handle if self._store else ffi.NULL
         self._service = engine.create("service", self._memory, store, *self._mac.callback)
         self._query = lib.fc_service_query(self._service)
-        self._output = engine.Output()
+        self._output = engine.OutputBatch()
         # Without these, nothing can make a request wait, and the engine answers it by itself.
         self._is_direct = self._link is None and type(source) is BlockStore
         self._arguments = {

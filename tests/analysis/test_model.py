@@ -8,6 +8,26 @@ from fountain_codec.analysis import model
 from fountain_codec.analysis.estimate import mean_of, share_of
 
 
+def poisson(count, mean):
+    return np.exp(count * np.log(mean) - mean - np.vectorize(math.lgamma)(count + 1))
+
+
+def yield_by_the_papers_recursion(k, rate):
+    t = np.arange(1, k + 1)
+    reaches_one, returns = poisson(t - 1, rate * t), poisson(t + 1, rate * t)[::-1].copy()
+    result = np.zeros(k + 1)
+    for step in range(1, k):
+        emptied_before = result[1:step] @ returns[k - step + 1 :]
+        result[step + 1] = math.exp(-rate) * (reaches_one[step - 1] - emptied_before)
+    return result
+
+
+def raptor_lt(k):
+    """The probability of each degree from 0 to k in RFC 5053's table."""
+    bounds = 0, 10241, 491582, 712794, 831695, 948446, 1032189, 1048576
+    return np.bincount((1, 2, 3, 4, 10, 11, 40), np.diff(bounds) / bounds[-1], k + 1)
+
+
 @pytest.mark.parametrize(
     ("k", "mean_yield", "dopings"),
     [(1000, 97.63, 10.24), (5000, 222.36, 22.49), (10_000, 315.83, 31.66)],
@@ -20,7 +40,7 @@ def test_expected_yield_and_dopings(k, mean_yield, dopings):
 @pytest.mark.parametrize("rate", [1, 1.05, 1.5])
 def test_the_yield_recursion_equals_the_closed_form(rate):
     closed = model.interdoping_yield(5000, rate)
-    assert model.interdoping_yield_by_recursion(5000, rate) == pytest.approx(closed, abs=1e-12)
+    assert yield_by_the_papers_recursion(5000, rate) == pytest.approx(closed, abs=1e-12)
 
 
 def test_the_closed_form_as_written():
@@ -30,8 +50,7 @@ def test_the_closed_form_as_written():
 
 @pytest.mark.parametrize("rate", [1, 1.1])
 def test_the_yield_is_the_life_of_a_poisson_ripple(rate):
-    eta = model.ripple_increment(rate, 30)
-    released = np.random.default_rng(1).choice(31, (10_000, 200), p=eta)
+    released = np.random.default_rng(1).poisson(rate, (10_000, 200))
     empty = 2 + np.cumsum(released - 1, axis=1) == 0
     lives = np.where(empty.any(axis=1), empty.argmax(axis=1) + 1, 200)
     assert lives.mean() == pytest.approx(model.expected_yield(200, rate), rel=0.05)
@@ -52,27 +71,22 @@ def test_the_largest_block_follows_the_square_root_law():
 @pytest.mark.parametrize("k", [1, 2, 3])
 def test_the_smallest_blocks(k):
     assert 1 <= model.expected_dopings(k) < 1.1
-    assert [model.ideal_soliton(k).sum(), model.raptor_lt(k).sum()] == pytest.approx([1, 1])
+    assert model.ideal_soliton(k).sum() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("distribution", [model.ideal_soliton, model.raptor_lt])
-def test_peeling_at_once_equals_the_recursion(distribution):
-    omega = distribution(120)
-    for steps in range(120):
-        assert model.peel(distribution(120), steps) == pytest.approx(omega[:65], abs=1e-12)
-        omega = model.peel_once(omega)
-
-
-def test_ideal_soliton_keeps_its_shape_under_peeling():
-    rho = model.ideal_soliton(50_000)
-    assert model.peel(rho, 30_000)[2:] == pytest.approx(0.4 * rho[2:65])
+def test_ideal_soliton_keeps_its_shape_under_the_papers_peeling():
+    omega = rho = model.ideal_soliton(500)
+    for _ in range(300):
+        hit = omega * np.arange(len(omega)) / (len(omega) - 1)
+        omega = (omega - hit)[:-1] + hit[1:]
+    assert omega[2:] == pytest.approx(0.4 * rho[2:201])
 
 
 def test_uncovered_symbols():
     assert model.uncovered(1000, 0, math.log(1000)) == pytest.approx(1)
     assert model.uncovered(1000, 0, model.RAPTOR_MEAN_DEGREE) == pytest.approx(11.1, abs=0.01)
     assert model.uncovered_exactly(model.ideal_soliton(1000), 1000) == pytest.approx(0.55, abs=0.01)
-    assert model.uncovered_exactly(model.raptor_lt(1000), 1000) == pytest.approx(9.64, abs=0.01)
+    assert model.uncovered_exactly(raptor_lt(1000), 1000) == pytest.approx(9.64, abs=0.01)
 
 
 def test_full_rank_probability_against_every_small_matrix():
@@ -87,7 +101,7 @@ def test_full_rank_probability_against_every_small_matrix():
 
 def test_only_ideal_soliton_is_above_the_density_threshold():
     for k in (1000, 50_000):
-        densities = [model.mean_degree(d(k)) / k for d in (model.raptor_lt, model.ideal_soliton)]
+        densities = [model.mean_degree(d(k)) / k for d in (raptor_lt, model.ideal_soliton)]
         assert densities[0] < model.density_threshold(k) < densities[1]
 
 

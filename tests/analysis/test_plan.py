@@ -7,7 +7,7 @@ import pytest
 
 from fountain_codec.analysis.cell import run_cell
 from fountain_codec.analysis.estimate import mean_of
-from fountain_codec.analysis.forecast import PACING, Layout, Link, forecast, forecast_auto
+from fountain_codec.analysis.forecast import PACING, BlockShape, Link, forecast, forecast_auto
 from fountain_codec.analysis.shortfall import loss_counts
 from fountain_codec.analysis.trials import Runner, Setup
 from fountain_codec.cli.main import build_parser, main
@@ -48,10 +48,10 @@ def test_loss_counts_against_every_pattern():
     ],
 )
 def test_the_forecast_agrees_with_the_solver(code, k, overhead, loss, burst):
-    layout = Layout(Link(loss=loss, burst=burst, bitrate=1e7), code, k)
-    setup = Setup(code=code, k=k, sent=k + layout.parity(overhead), loss=loss, burst=burst)
+    shape = BlockShape(Link(loss=loss, burst=burst, bitrate=1e7), code, k)
+    setup = Setup(code=code, k=k, sent=k + shape.parity(overhead), loss=loss, burst=burst)
     dopings = Runner(blocks=6000).run(setup)["dopings"]
-    found = forecast(layout, overhead)
+    found = forecast(shape, overhead)
     assert found.dopings == pytest.approx(dopings.mean(), rel=0.15)
     assert found.need == pytest.approx((dopings > 0).mean(), rel=0.15)
 
@@ -80,15 +80,15 @@ def test_the_printed_commands_keep_the_promise(plan, wish, residual):
 
 def test_the_forecast_counts_blocks_that_are_asked_for_while_being_sent():
     link = {"loss": 0.05, "burst": 10, "bitrate": 5e5, "round_trip": 0.04}
-    layout = Layout(Link(latency=5, **link), "guarded", 80)
-    found = forecast(layout, 0.8)
+    shape = BlockShape(Link(latency=5, **link), "guarded", 80)
+    found = forecast(shape, 0.8)
     result = run_cell(
         code="guarded",
         k=80,
-        block_time=layout.block_time,
+        block_time=shape.block_time,
         overhead=0.8,
         pacing=PACING * found.broadcast_bitrate,
-        latency=layout.receiver_latency,
+        latency=shape.receiver_latency,
         duration=600,
         **link,
     )
@@ -113,10 +113,10 @@ def test_short_blocks_with_repair_beat_parity_in_bursts(plan):
 def test_auto_rests_where_it_is_forecast(receivers, latency, burst):
     link = {"loss": 0.1, "burst": burst, "bitrate": 3e5, "datagram_size": 100, "round_trip": 0.04}
     link |= {"receivers": receivers, "latency": latency}
-    layout = Layout(Link(**link), "rapid", 30)
-    found = forecast_auto(layout, 1)
+    shape = BlockShape(Link(**link), "rapid", 30)
+    found = forecast_auto(shape, 1)
     result = run_cell(
-        code="rapid", k=30, block_time=layout.block_time, overhead="auto", duration=30, **link
+        code="rapid", k=30, block_time=shape.block_time, overhead="auto", duration=30, **link
     )
     assert result.broadcast_overhead == pytest.approx(found.overhead, rel=0.15)
     assert result.repair_load == pytest.approx(found.repair_load, rel=0.25)
@@ -127,7 +127,7 @@ def test_auto_is_not_recommended_where_it_would_rest_too_low(plan):
     found = plan(wish)
     assert (found["auto"], found["max_overhead"]) == (False, None)
     link = Link(loss=0.1, bitrate=2e6, latency=0.15, round_trip=0.04, repair_loss=0.1)
-    assert forecast_auto(Layout(link, "rapid", found["k"]), 1).residual > 1e-4
+    assert forecast_auto(BlockShape(link, "rapid", found["k"]), 1).residual > 1e-4
     assert not plan("--loss 5% --bitrate 2M --code systematic")["auto"]
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from fountain_codec import DopingRequest
-from fountain_codec.analysis.cell import Receiver, run_cell
+from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.link import Faults
 from fountain_codec.stream import BlockStore, RepairService, StreamEncoder
 from fountain_codec.wire import messages, packet
@@ -110,21 +110,21 @@ def test_released_receivers_count_for_the_parity_that_they_can_use():
 
 @pytest.mark.parametrize(("round_trip", "most_bytes"), [(0.04, 1.1), (0.3, 1.2)])
 def test_one_receiver_loses_nothing_for_little_more_than_its_losses(round_trip, most_bytes):
-    link = [Receiver(link=Faults(loss=0.05))]
+    link = [ReceiverSetup(link=Faults(loss=0.05))]
     cell = run_cell(receivers=link, repair_loss=0.05, round_trip=round_trip, bitrate=4e6, **AUTO)
     assert cell.residual_loss == 0 and cell.receivers[0].bytes_ratio < most_bytes
 
 
 def test_parity_covers_a_receiver_that_is_too_far_to_ask():
     cell = run_cell(
-        receivers=[Receiver(link=Faults(loss=0.05))], round_trip=0.6, duration=20, **AUTO
+        receivers=[ReceiverSetup(link=Faults(loss=0.05))], round_trip=0.6, duration=20, **AUTO
     )
     assert cell.repair_load == 0 and min(cell.overhead_by_second[5:]) > 0.12
     assert cell.residual_loss < 0.01
 
 
 def test_an_audience_costs_far_less_than_with_the_default():
-    setup = {"receivers": [Receiver(0.05, 8)] * 60, "bitrate": 4e6, "duration": 5}
+    setup = {"receivers": [ReceiverSetup(0.05, 8)] * 60, "bitrate": 4e6, "duration": 5}
     fixed, auto = run_cell(code="rapid", **setup), run_cell(**AUTO, **setup)
     assert auto.residual_loss == 0 and sum(auto.packets_by_second[2:]) < 0.9 * sum(
         fixed.packets_by_second[2:]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from fountain_codec.analysis.cell import Receiver, run_cell
+from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.stream import issue_token
 
 PAPER = {"k": 1000, "block_time": 1, "datagram_size": 1391, "bitrate": 22.256e6, "latency": 1}
@@ -59,10 +59,10 @@ def test_the_papers_cell_with_no_coding():
 
 def test_the_top_class_misses_nothing_at_twice_the_bandwidth():
     audience = [
-        Receiver(0.25, 8, "premium"),
-        Receiver(0.2, 8, token=issue_token(b"not the key of the cell", "premium", 2**40)),
-        Receiver(0.2, 8, token=issue_token(bytes(32), "premium", expires=0)),
-        *[Receiver(0.2, 8)] * 5,
+        ReceiverSetup(0.25, 8, "premium"),
+        ReceiverSetup(0.2, 8, token=issue_token(b"not the key of the cell", "premium", 2**40)),
+        ReceiverSetup(0.2, 8, token=issue_token(bytes(32), "premium", expires=0)),
+        *[ReceiverSetup(0.2, 8)] * 5,
     ]
     setup = {"receivers": audience, "repair_loss": 0.05, "duration": 5}
     demand = sum(stats.bytes_out for stats in run_cell(**setup).classes.values()) * 8 / 5

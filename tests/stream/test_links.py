@@ -2,7 +2,7 @@
 
 import pytest
 
-from fountain_codec.analysis.cell import Receiver, run_cell
+from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.link import Faults
 from fountain_codec.stream import Gap, StreamDecoder, StreamEncoder
 from fountain_codec.wire import packet
@@ -13,7 +13,7 @@ from tests.stream.helpers import Link, changed, data_of, datagrams, hello_for, o
     ("code", "overhead"), [("systematic", 0), ("systematic", 0.15), ("rapid", "auto")]
 )
 def test_repair_adds_no_loss_to_a_full_link_and_traffic_returns_to_normal(code, overhead):
-    link = [Receiver(link=Faults(loss=0.01, rate=2.3e6))] * 4
+    link = [ReceiverSetup(link=Faults(loss=0.01, rate=2.3e6))] * 4
     setup = {
         "code": code,
         "receivers": link[: 1 if overhead == "auto" else 4],
@@ -37,7 +37,7 @@ def test_repair_adds_no_loss_to_a_full_link_and_traffic_returns_to_normal(code, 
     ],
 )
 def test_heavy_random_loss_is_not_taken_for_a_full_link(link):
-    cell = run_cell(receivers=[Receiver(link=link)] * 3, repair_loss=0.2, duration=8)
+    cell = run_cell(receivers=[ReceiverSetup(link=link)] * 3, repair_loss=0.2, duration=8)
     assert cell.residual_loss < 0.005
 
 
@@ -66,7 +66,7 @@ def test_the_service_restrains_a_receiver_that_cannot_pace_itself(flags, is_rest
 @pytest.mark.parametrize("overhead", [0, 0.15])
 def test_the_skew_of_two_lossless_paths_is_learnt(repair, overhead):
     cell = run_cell(
-        receivers=[Receiver(0, skew=0.08)], repair=repair, overhead=overhead, duration=5
+        receivers=[ReceiverSetup(0, skew=0.08)], repair=repair, overhead=overhead, duration=5
     )
     assert cell.residual_loss == 0 and cell.repair_load < 0.02
     assert cell.receivers[0].stats.loss < 0.01

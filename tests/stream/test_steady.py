@@ -5,7 +5,7 @@ from statistics import fmean
 
 import pytest
 
-from fountain_codec.analysis.cell import Receiver, run_cell
+from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.link import Faults
 from fountain_codec.stream import Datagram, Gap, StreamDecoder, StreamEncoder, StreamEnded
 from tests.stream.helpers import data_of, datagrams, only, tick_until
@@ -27,7 +27,7 @@ def outputs(decoder, timed):
 @pytest.mark.parametrize("video", [False, True])
 def test_the_delay_is_constant_through_jitter_and_loss(video):
     cell = run_cell(
-        receivers=[Receiver(link=JITTERY)], steady=True, video=video, repair_loss=0.05, **AUTO
+        receivers=[ReceiverSetup(link=JITTERY)], steady=True, video=video, repair_loss=0.05, **AUTO
     )
     [receiver] = cell.receivers
     assert cell.residual_loss == 0 and receiver.stats.doped and receiver.delay_spread < 0.002
@@ -35,7 +35,7 @@ def test_the_delay_is_constant_through_jitter_and_loss(video):
 
 @pytest.mark.parametrize("drift", [-200e-6, 200e-6])
 def test_clock_drift_is_tracked(drift):
-    link = [Receiver(link=JITTERY, drift=drift)]
+    link = [ReceiverSetup(link=JITTERY, drift=drift)]
     cell = run_cell(
         receivers=link, steady=True, bitrate=2e5, datagram_size=250, duration=120, **AUTO
     )
@@ -45,7 +45,7 @@ def test_clock_drift_is_tracked(drift):
 
 @pytest.mark.parametrize("code", ["systematic", "guarded"])
 def test_a_sender_that_gives_no_times_is_evened_out(code):
-    setup = {"code": code, "receivers": [Receiver(link=JITTERY)], "repair_loss": 0.05}
+    setup = {"code": code, "receivers": [ReceiverSetup(link=JITTERY)], "repair_loss": 0.05}
     steady, plain = (run_cell(steady=steady, **setup).receivers[0] for steady in (True, False))
     assert steady.residual_loss == 0 and steady.delay_spread < plain.delay_spread / 5
 

@@ -13,14 +13,14 @@ from collections.abc import Iterable
 from statistics import fmean, stdev
 from typing import Any
 
-from fountain_codec.analysis.cell import CellResult, Receiver, ReceiverResult, run_cell
+from fountain_codec.analysis.cell import CellResult, ReceiverResult, ReceiverSetup, run_cell
 from fountain_codec.link import Faults
 
 AUTO: dict[str, Any] = {"code": "rapid", "overhead": "auto"}
 
 
 def alone(link: Faults, seed: int, drift: float = 0.0, **setup: Any) -> ReceiverResult:
-    receivers = [Receiver(link=link, drift=drift)]
+    receivers = [ReceiverSetup(link=link, drift=drift)]
     setup.setdefault("repair_loss", link.loss)
     return run_cell(receivers=receivers, seed=seed, **setup).receivers[0]
 
@@ -87,7 +87,7 @@ def single(seeds: range) -> None:
 
 def audience(seeds: range, counts: Iterable[int] = (10, 100, 1000)) -> None:
     def run(count: int, burst: float | None, seed: int, **setup: Any) -> CellResult:
-        receivers = [Receiver(link=Faults(loss=0.05, burst=burst))] * count
+        receivers = [ReceiverSetup(link=Faults(loss=0.05, burst=burst))] * count
         rate = 8e6 if count <= 100 else 2e6  # the time goes with receivers times packets
         return run_cell(
             code="rapid", bitrate=rate, receivers=receivers, repair_loss=0.05, seed=seed, **setup

@@ -19,7 +19,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from fountain_codec.analysis.cell import Receiver, run_cell
+from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.stream import (
     RepairClient,
     StreamDecoder,
@@ -126,8 +126,8 @@ def cell(_: argparse.Namespace) -> None:
             f"{result.block_loss:12.2%} {most:12.2%} {result.total_overhead:15.1%}"
         )
 
-    audience = [Receiver(0.25, 8, "premium")] * 2 + [Receiver(0.2, 8, "standard")] * 6
-    audience += [Receiver(0.2, 8)] * 12
+    audience = [ReceiverSetup(0.25, 8, "premium")] * 2 + [ReceiverSetup(0.2, 8, "standard")] * 6
+    audience += [ReceiverSetup(0.2, 8)] * 12
     setup: dict[str, Any] = {"bitrate": 4e6, "receivers": audience, "repair_loss": 0.05}
     demand = sum(stats.bytes_out for stats in run_cell(**setup).classes.values()) * 8 / 10
     result = run_cell(repair_bandwidth=demand / 2, **setup)

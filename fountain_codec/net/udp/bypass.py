@@ -19,7 +19,9 @@ from .pacing import BURST_TIME, CEILING
 class Bypass:
     """From `sock` through an engine to an outlet or a file. `state` says what the last run did."""
 
-    def __init__(self, sock: socket.socket, output: engine.Output, target: Outlet | int) -> None:
+    def __init__(
+        self, sock: socket.socket, output: engine.OutputBatch, target: Outlet | int
+    ) -> None:
         self.state = state = ffi.new("fc_bypass *")
         self.own = {sock.fileno()}
         self.output = output
