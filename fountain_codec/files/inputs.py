@@ -3,6 +3,7 @@
 import io
 import os
 import select
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any, Protocol, cast
@@ -51,10 +52,18 @@ def fill(file: Any, buffer: memoryview) -> int:
             data = file.read(len(buffer) - filled)
             count = len(data)
             buffer[filled : filled + count] = data
-        if count is None:  # a pipe that another process has made non-blocking
-            select.select([file], [], [])
+        if count is None:
+            wait_for_pipe([file], [])
         elif count:
             filled += count
         else:
             break
     return filled
+
+
+def wait_for_pipe(readers: list[Any], writers: list[Any]) -> None:
+    """For a pipe that another process has made non-blocking."""
+    try:
+        select.select(readers, writers, [])
+    except (OSError, ValueError):  # Windows can wait only for sockets
+        time.sleep(0.001)

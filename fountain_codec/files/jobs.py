@@ -50,7 +50,8 @@ def decode_file(
     originals = [] if repair_from is None or is_url(repair_from) else [repair_from]
     with ExitStack() as stack:
         files = [stack.enter_context(open_input(place, "sources")) for place in places]
-        output = stack.enter_context(open_output(target, overwrite, [*files, *originals]))
+        opened = open_output(target, overwrite, [*files, *originals], rescue=True)
+        output = stack.enter_context(opened)
         assembler = stack.enter_context(Assembler(output, stream, threads))
         chunk_size = min(CHUNK_SIZE, 8 * CHUNK_SIZE // len(files))
         scanners = [Scanner(file, progress, chunk_size) for file in files]

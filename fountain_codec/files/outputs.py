@@ -2,14 +2,17 @@
 
 import errno
 import os
-import select
+import shutil
 import stat
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, cast
 
-from .inputs import Place, check_file_object
+from . import names
+from .inputs import Place, check_file_object, wait_for_pipe
+from .permissions import creation_mode, settle_access
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +31,7 @@ class Output:
                 if count is None:
                     if not hasattr(self.file, "readinto"):
                         return  # a hand-made writer that reports no count
-                    select.select([], [self.file], [])  # a non-blocking pipe is full
+                    wait_for_pipe([], [self.file])
                 view = view[count or 0 :]
 
 
@@ -45,15 +48,18 @@ def naming(name: str | None) -> Iterator[None]:
 
 @contextmanager
 def open_output(
-    target: Place, overwrite: bool = False, inputs: Iterable[Place] = ()
+    target: Place, overwrite: bool = False, inputs: Iterable[Place] = (), *, rescue: bool = False
 ) -> Iterator[Output]:
-    """A path gets its file only if the body raises nothing. None of `inputs` is ever replaced."""
+    """A path gets its file only if the body raises nothing. None of `inputs` is ever replaced.
+
+    With `rescue`, a finished file that cannot have its name is kept under another. The OSError
+    then says which, and has it as `filename2`.
+    """
     existing = _status(target)
-    is_stored = existing and (stat.S_ISREG(existing.st_mode) or stat.S_ISBLK(existing.st_mode))
-    if existing and is_stored:
-        for other in map(_status, inputs):
-            if other and os.path.samestat(existing, other):
-                raise ValueError("the output is the same file as an input")
+    stored = [status for status in map(_status, inputs) if status and _is_stored(status)]
+    # Some file systems give every file the number 0.
+    if existing and existing.st_ino and any(os.path.samestat(existing, s) for s in stored):
+        raise ValueError("the output is the same file as an input")
     if not isinstance(target, str | os.PathLike):
         check_file_object("target", target, "write")
         yield Output(cast("IO[bytes]", target))
@@ -61,16 +67,35 @@ def open_output(
             target.flush()
         return
     name = os.fspath(target)
-    if not overwrite and (is_stored or (not existing and os.path.islink(name))):
-        raise _exists(name)
-    if existing and not stat.S_ISREG(existing.st_mode):  # a device or a named pipe
+    if (descriptor := duplicate_descriptor(name)) is not None:
+        with open(descriptor, "wb", buffering=0) as file:
+            yield Output(file, name)
+    elif not overwrite and (_is_stored(existing) if existing else os.path.islink(name)):
+        raise names.name_taken(name)
+    elif existing and not stat.S_ISREG(existing.st_mode):  # a device or a named pipe
         with open(name, "wb", buffering=0) as file:
             yield Output(file, name)
     elif not os.path.basename(name):
         raise FileNotFoundError(errno.ENOENT, "the output needs a file name", name)
     else:
-        with _new_file(name, overwrite, existing) as output:
+        # The mode of a temporary file with no name says nothing about who may read its contents.
+        with _new_file(name, overwrite, [s for s in stored if s.st_nlink], rescue) as output:
             yield output
+
+
+def duplicate_descriptor(name: str) -> int | None:
+    """For a name such as /dev/stdout. Opening it anew would write over what `>>` means to keep."""
+    if (descriptor := names.descriptor_named(name)) is None:
+        return None
+    with naming(name):
+        if not stat.S_ISSOCK(os.fstat(descriptor).st_mode):
+            os.write(descriptor, b"")  # fails if it is not open for writing
+        return os.dup(descriptor)
+
+
+def create_file(path: str, mode: int) -> IO[bytes]:
+    """Fails if the name is taken."""
+    return open(path, "x+b", buffering=0, opener=lambda path, flags: os.open(path, flags, mode))
 
 
 def _status(place: Place) -> os.stat_result | None:
@@ -82,54 +107,86 @@ def _status(place: Place) -> os.stat_result | None:
         return None
 
 
-def _exists(name: str) -> FileExistsError:
-    return FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), name)
+def _is_stored(status: os.stat_result) -> bool:
+    return stat.S_ISREG(status.st_mode) or stat.S_ISBLK(status.st_mode)
 
 
 @contextmanager
-def _new_file(name: str, overwrite: bool, replaced: os.stat_result | None) -> Iterator[Output]:
+def _new_file(
+    name: str, overwrite: bool, inputs: list[os.stat_result], rescue: bool
+) -> Iterator[Output]:
     path = os.path.realpath(name)
     folder = os.path.dirname(path)
-    partial = os.path.join(folder, f".fcodec-{os.urandom(8).hex()}.partial")
-    mode = replaced.st_mode & 0o777 if replaced else 0o666
+    partial, saved = names.partial_path(folder), None
+    mode = 0o600 if os.path.exists(path) else creation_mode(inputs)
     try:
         with naming(name):
-            nameless = _open_nameless(folder, mode)
-            flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
-            descriptor = os.open(partial, flags, mode) if nameless is None else nameless
-        with open(descriptor, "r+b", buffering=0) as file:
+            names.check_can_take(path)
+            nameless = _open_nameless(partial, mode)
+            file = nameless or create_file(partial, mode)
+        with file:
+            settle_access(file.fileno(), partial, None, inputs)
             yield Output(file, name, folder)
             with naming(name):
-                if replaced:
-                    with suppress(OSError):  # not every file system has permissions
-                        os.fchmod(descriptor, mode)
-                os.fsync(descriptor)
-                if nameless is not None:
-                    # Passing any folder descriptor makes Python use linkat, which follows the link.
-                    os.link(f"/proc/self/fd/{descriptor}", partial, src_dir_fd=descriptor)
-                _rename(partial, path, overwrite)
-    finally:
-        with suppress(OSError):
-            os.unlink(partial)
-
-
-def _open_nameless(folder: str, mode: int) -> int | None:
-    """Where the system has them, a file with no name yet, of which even a kill leaves no trace."""
-    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
-        with suppress(OSError):
-            return os.open(folder, os.O_TMPFILE | os.O_RDWR, mode)
-    return None
-
-
-def _rename(partial: str, path: str, overwrite: bool) -> None:
-    if not overwrite:
+                names.sync(file.fileno())
+            try:
+                if nameless:
+                    _link_nameless(file.fileno(), partial)
+                os.lstat(partial)
+            except OSError as error:  # the folder is gone, or is closed to us now
+                saved = _copy_to_temporary_folder(file) if rescue else None
+                raise _not_named(error, name, saved) from None
+            settle_access(file.fileno(), partial, path if overwrite else None, inputs)
         try:
-            os.link(partial, path)  # unlike a rename, fails if the name was taken meanwhile
-            return
-        except OSError:  # taken, or a file system with no links
-            if os.path.lexists(path):
-                raise _exists(path) from None
-    os.replace(partial, path)
+            names.give_name(partial, path, overwrite)  # Windows renames no file that is open
+        except OSError as error:
+            saved = names.set_aside(partial) if rescue else None
+            raise _not_named(error, name, saved) from None
+    finally:
+        if saved != partial:
+            with suppress(OSError):
+                os.unlink(partial)
+
+
+def _open_nameless(partial: str, mode: int) -> IO[bytes] | None:
+    """Where the system has them, a file with no name yet, of which even a kill leaves no trace."""
+    if not (hasattr(os, "O_TMPFILE") and hasattr(os, "link")):
+        return None
+    how = os.path.dirname(partial), os.O_TMPFILE | os.O_RDWR, mode
+    try:
+        # Android makes such files, but lets none be named. One that was named cannot be again.
+        with open(os.open(*how), "rb", buffering=0) as trial:
+            _link_nameless(trial.fileno(), partial)
+        os.unlink(partial)
+        return open(os.open(*how), "r+b", buffering=0)
+    except OSError:
+        return None
+
+
+def _link_nameless(descriptor: int, path: str) -> None:
+    # Passing any folder descriptor makes Python use linkat, which follows the link.
+    os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)
+
+
+def _copy_to_temporary_folder(file: IO[bytes]) -> str | None:
+    path = None
+    try:
+        descriptor, path = tempfile.mkstemp(".saved", "fcodec-")
+        with open(descriptor, "wb") as copy:
+            file.seek(0)
+            shutil.copyfileobj(file, copy)
+    except OSError:
+        if path:
+            os.unlink(path)
+        return None
+    return path
+
+
+def _not_named(error: OSError, name: str, saved: str | None) -> OSError:
+    if saved is None:
+        return OSError(error.errno, error.strerror, name)
+    cause = f"{error.strerror}; the verified file is kept as {saved}"
+    return OSError(error.errno, cause, name, None, saved)
 
 
 class Abandoned(Exception):

@@ -1,3 +1,5 @@
+import errno
+import os
 import subprocess
 import time
 from types import SimpleNamespace
@@ -46,3 +48,14 @@ def clock(monkeypatch):
     clock.sleep = lambda seconds: setattr(clock, "slept", clock.slept + seconds)
     monkeypatch.setattr(web, "time", clock)
     return clock
+
+
+@pytest.fixture(params=["nameless", "named", "no links", "nameless but no links"])
+def file_system(request, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EACCES, "no links")
+
+    if not request.param.startswith("nameless"):
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    if request.param.endswith("no links"):
+        monkeypatch.setattr(os, "link", refuse)

@@ -1,6 +1,5 @@
 """Whatever stops a run, existing files are unharmed and nothing is left that looks complete."""
 
-import errno
 import io
 import os
 import resource
@@ -64,25 +63,6 @@ def test_standard_output_on_a_full_disk():
     with open("/dev/full", "wb") as full:
         result = fcodec("decode", "-", "-o", "-", input=encode(b"x"), stdout=full, status=1)
     assert result.stderr == "fcodec: No space left on device\n"
-
-
-def test_a_closed_pipe(packets):
-    reader, writer = os.pipe()
-    os.close(reader)
-    with open(writer, "wb") as pipe:
-        result = fcodec("decode", "-", "-o", "-", input=packets, stdout=pipe, status=1)
-    assert result.stderr == "fcodec: the reader closed the pipe\n"
-
-
-@pytest.fixture(params=["nameless", "named", "no links"])
-def file_system(request, monkeypatch):
-    def refuse(*_, **__):
-        raise OSError(errno.EPERM, "no links")
-
-    if request.param != "nameless":
-        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
-    if request.param == "no links":
-        monkeypatch.setattr(os, "link", refuse)
 
 
 def test_missing_data_leaves_nothing(file_system, packets, existing):

@@ -80,7 +80,7 @@ class FileReception:
         with ExitStack() as stack:
             place = target.path or self._spool
             assert place
-            output = stack.enter_context(open_output(place, target.overwrite))
+            output = stack.enter_context(open_output(place, target.overwrite, rescue=True))
             self._assembler = stack.enter_context(Assembler(output, stream))
             self._unfinished = stack.pop_all()
         self._gathered: list[bytes] = []

@@ -12,6 +12,7 @@ from ...block.batch import PacketBatch
 from ...files.assembler import Assembler
 from ...files.folder import Folder
 from ...files.joining import byte_count
+from ...files.names import set_aside
 from ...files.outputs import Abandoned, discard_outputs, open_output
 from ...files.repair import original_in, repair
 from ...wire.file_name import FileName, split_name
@@ -78,8 +79,11 @@ class Incoming:
                 return report.length, True
             except (OSError, ValueError) as error:
                 cause = getattr(error, "strerror", None) or str(error)
-        self._folder.store(self._path, report.sha256.encode())
         place = os.path.join(self._folder.path, report.sha256)
+        try:
+            self._folder.store(self._path, report.sha256.encode())
+        except (OSError, ValueError):
+            place, cause = set_aside(self._path), cause or "it cannot have its digest as a name"
         if cause:
             log.warning("%s is stored as %s, since %s", self, place, cause)
         else:

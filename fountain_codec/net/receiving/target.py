@@ -11,7 +11,7 @@ from typing import IO
 
 from ...block.batch import PacketBatch
 from ...files.folder import Folder
-from ...files.outputs import Abandoned, open_output
+from ...files.outputs import Abandoned, duplicate_descriptor, open_output
 from ...stream.bucket import Bucket
 from ..loop.driver import NEVER
 from ..udp import address
@@ -49,6 +49,8 @@ class Target:
             self._adopt(UdpSink(address.parse_peer(str(place)), interface, ttl))
         elif place == "-":
             self._adopt(ByteSink(os.dup(1), "standard output"))
+        elif (descriptor := duplicate_descriptor(os.fspath(place))) is not None:
+            self._adopt(ByteSink(descriptor, os.fspath(place)))
         elif _is_pipe_or_device(place):
             self._adopt(ByteSink(None, os.fspath(place)))
         elif os.fspath(place).endswith("/") or os.path.isdir(place):
