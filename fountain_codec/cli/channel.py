@@ -34,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         )
     parser.add_argument(
         "--burst",
-        type=float,
+        type=options.real,
         metavar="N",
         help="lose packets in bursts of this mean length (default: independently)",
     )

@@ -10,6 +10,7 @@ from ..conformance import runner
 from ..conformance.product import Product
 from ..conformance.program import Program
 from ..conformance.protocol import Breakdown
+from ..text import printable
 from . import options
 from .exits import DONE, ERROR, UsageError
 
@@ -66,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
                 report.add(shlex.join(args.program), runner.run(program.exchange, selection))
                 program.finish()
             except Breakdown as breakdown:
-                print(f"FAILED: the run ended early: {breakdown}")
+                print(f"FAILED: the run ended early: {printable(str(breakdown))}")
                 return ERROR
     else:
         # The best kernel goes last, and so is the one left in use.
@@ -85,7 +86,7 @@ class Report:
         self._results: list[runner.Result] = []
 
     def add(self, title: str, results: Iterable[runner.Result]) -> None:
-        print(title, flush=True)
+        print(printable(title), flush=True)
         for result in results:
             self._results.append(result)
             if not result.is_supported:
@@ -96,7 +97,7 @@ class Report:
                 f"  {result.group:<12} {result.passed} of {result.total} passed{failed}", flush=True
             )
             for failure in result.failures[: self._most_shown]:
-                print(f"    {failure}")
+                print(f"    {printable(str(failure))}")
 
     def conclude(self) -> int:
         passed = sum(result.passed for result in self._results)

@@ -1,15 +1,15 @@
 """`fcodec decode`"""
 
 import os
-import sys
 from argparse import ArgumentParser, Namespace
 
 from ..files import DecodeReport, MissingData, decode_file
 from ..files.outputs import open_output
 from ..files.repair import DEFAULT_TIMEOUT, check_original, is_url
 from ..files.reports import counted
+from ..text import printable
 from . import file_arguments as shared
-from . import options
+from . import options, terminal
 from .exits import DONE, MISSING, UsageError
 from .progress import progress_bar
 
@@ -59,7 +59,7 @@ def run(args: Namespace) -> int:
                 progress=progress,
             )
     except MissingData as missing:
-        print(f"fcodec: {missing}", file=sys.stderr)
+        terminal.say(f"fcodec: {missing}")
         if missing.request and (args.request_out or not missing.unknown):
             _offer_repair(args, missing.request)
         return MISSING
@@ -70,7 +70,7 @@ def run(args: Namespace) -> int:
 def _check(args: Namespace) -> None:
     if args.inputs.count("-") > 1:
         raise UsageError("standard input can be read only once")
-    if args.request_out and os.path.realpath(args.request_out) == os.path.realpath(args.output):
+    if args.request_out and shared.is_same_output(args.request_out, args.output):
         raise UsageError("--request-out and -o must differ")
     if args.repair_from is not None:
         try:
@@ -91,8 +91,8 @@ def _offer_repair(args: Namespace, request: bytes) -> None:
         output.write(request)
     shared.summarise(
         args,
-        f"wrote the request to {args.request_out}: run `fcodec answer` on it where the original "
-        "is, then decode again with the patch as one more input",
+        f"wrote the request to {printable(args.request_out)}: run `fcodec answer` on it where the "
+        "original is, then decode again with the patch as one more input",
     )
 
 

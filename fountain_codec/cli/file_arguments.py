@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from ..files.crew import MAX_THREADS
 from ..files.inputs import Place
 from ..wire.limits import MAX_STREAM
-from . import options
+from . import options, terminal
 from .exits import UsageError
 
 
@@ -45,12 +45,18 @@ def source(name: str) -> Place:
 
 
 def target(name: str, allow_terminal: bool) -> Place:
-    if name != "-":
+    if not terminal.is_standard_output(name):
         return name
     if sys.stdout.isatty() and not allow_terminal:
         raise UsageError("packets are binary: redirect standard output, or use -f")
     # With a buffer, bytes that a full disk refused would be tried again, noisily, at exit.
     return getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+
+
+def is_same_output(first: str, second: str) -> bool:
+    if terminal.is_standard_output(first) or terminal.is_standard_output(second):
+        return terminal.is_standard_output(first) and terminal.is_standard_output(second)
+    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
 def total_size(*names: str) -> int | None:
@@ -68,9 +74,11 @@ def suggesting_force() -> Iterator[None]:
     try:
         yield
     except FileExistsError as error:
+        if error.filename2:  # the work is done, and the message says where the result is
+            raise
         raise ValueError(f"{error.filename} already exists; use -f to overwrite it") from None
 
 
 def summarise(args: Namespace, text: str) -> None:
     if not args.quiet:
-        print(text, file=sys.stderr)
+        terminal.say(text)

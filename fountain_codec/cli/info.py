@@ -1,7 +1,6 @@
 """`fcodec info`"""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
@@ -9,6 +8,7 @@ from ..files import FileInfo, inspect_file
 from ..files.reports import counted, describe_missing
 from ..wire.errors import UNKNOWN_REASONS, describe_unknown
 from . import file_arguments as shared
+from . import terminal
 from .exits import DONE
 from .progress import progress_bar
 
@@ -26,7 +26,7 @@ def run(args: Namespace) -> int:
         info = inspect_file(shared.source(args.input), stream=args.stream, progress=progress)
     print(json.dumps(asdict(info), indent=2) if args.json else _table(info))
     if unknown := sum(info.rejected.get(reason, 0) for reason in UNKNOWN_REASONS):
-        print(f"fcodec: {describe_unknown(unknown)}", file=sys.stderr)
+        terminal.warn(describe_unknown(unknown))
     return DONE
 
 

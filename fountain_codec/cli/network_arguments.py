@@ -1,6 +1,5 @@
 """What `send`, `recv` and `token` share."""
 
-import os
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
@@ -10,11 +9,9 @@ from typing import TypeVar
 from ..net.udp.groups import UnknownInterface
 from ..net.udp.routes import CHECK_INTERVAL
 from ..net.udp.sockets import NetworkDown
-from ..stream.checks import MIN_KEY_SIZE
-from . import options
+from . import options, terminal
 from .exits import UsageError
-
-_LARGEST_KEY = 4096
+from .key import SHARED_KEY_VARIABLE, fingerprint, read_key
 
 Job = TypeVar("Job")
 
@@ -86,28 +83,12 @@ def shared_options(args: Namespace) -> dict[str, object]:
     if args.stats_interval is not None and (args.stats is None or args.stats_interval < 0.01):
         raise UsageError("--stats-interval needs --stats, and a time of at least 10ms")
     names = "interface", "ttl", "buffer_size", "max_skew", "encrypt", "idle_timeout"
-    key = read_key(args.key_file, "FCODEC_KEY")
+    key = read_key(args.key_file, SHARED_KEY_VARIABLE)
     if args.encrypt and key is None:
         raise UsageError("--encrypt needs --key-file or FCODEC_KEY; `fcodec key` makes a key")
+    if key is not None and not args.quiet:
+        terminal.warn(f"the key's fingerprint is {fingerprint(key)}")
     return {"key": key, **{name: getattr(args, name) for name in names}}
-
-
-def read_key(path: str | None, variable: str) -> bytes | None:
-    """A key is never an argument, which other users of the machine could read."""
-    if path is not None:
-        with open(path, "rb") as file:
-            key = file.read(_LARGEST_KEY + 3)
-    elif variable in os.environ:
-        key = os.environb[variable.encode()]
-    else:
-        return None
-    key = key.removesuffix(b"\n").removesuffix(b"\r")
-    if not MIN_KEY_SIZE <= len(key) <= _LARGEST_KEY:
-        raise UsageError(
-            f"the key in {path or variable} must have {MIN_KEY_SIZE} to {_LARGEST_KEY} bytes; "
-            "`fcodec key` makes a good one"
-        )
-    return key
 
 
 def when_network_is_up(

@@ -3,7 +3,9 @@
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+from contextlib import suppress
 
+from ..text import as_typed
 from ..wire.limits import check_code
 
 _QUANTITY = re.compile(r"\s*(\d+\.?\d*(?:e-?\d{1,2})?|\.\d+)\s*(\S*)\s*", re.ASCII)
@@ -16,8 +18,16 @@ def _refuse(text: str, problem: str, forms: str) -> ArgumentTypeError:
     return ArgumentTypeError(f"{text!r} {problem}; write {forms}")
 
 
+def _without_comma(text: str) -> str:
+    """A comma is refused, since 1,250 is more than a thousand in one country and not in another."""
+    typed = as_typed(text)
+    if re.search(r"\d,\d|^,\d", typed):
+        raise _refuse(text, "has a comma", "decimals with a point, and thousands with no mark")
+    return typed
+
+
 def _split(text: str, what: str, forms: str) -> tuple[float, str]:
-    match = _QUANTITY.fullmatch(text)
+    match = _QUANTITY.fullmatch(_without_comma(text))
     if not match or len(match[1]) > 30:
         raise _refuse(text, f"is not {what}", forms)
     return float(match[1]), match[2]
@@ -81,12 +91,30 @@ def integer(low: int, high: int) -> Callable[[str], int]:
     """A whole number from `low` to `high`."""
 
     def parse(text: str) -> int:
-        try:
-            if low <= (number := int(text)) <= high:
-                return number
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            if low <= (value := int(_without_comma(text))) <= high:
+                return value
         raise _refuse(text, "is not allowed", f"a whole number from {low} to {high}")
+
+    return parse
+
+
+def real(text: str) -> float:
+    """A number with no unit."""
+    try:
+        return float(_without_comma(text))
+    except ValueError:
+        raise _refuse(text, "is not a number", "one such as 4 or 2.5") from None
+
+
+def real_within(low: float, high: float) -> Callable[[str], float]:
+    """A `real` from `low` to `high`."""
+
+    def parse(text: str) -> float:
+        with suppress(ValueError):
+            if low <= (value := float(_without_comma(text))) <= high:
+                return value
+        raise ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:.0f}")
 
     return parse
 
@@ -96,7 +124,7 @@ def checked(check: Callable[[str], str]) -> Callable[[str], str]:
 
     def parse(text: str) -> str:
         try:
-            return check(text)
+            return check(as_typed(text))
         except ValueError as error:
             raise ArgumentTypeError(str(error)) from None
 

@@ -24,7 +24,12 @@ _REPAIR_WINDOW = 5  # seconds that `send` keeps blocks for, unless told
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--loss", required=True, type=options.probability, help="broadcast loss, such as 5%%")
-    add("--burst", type=float, metavar="N", help="mean packets in a burst (default: independent)")
+    add(
+        "--burst",
+        type=options.real,
+        metavar="N",
+        help="mean packets in a burst (default: independent)",
+    )
     add("--bitrate", required=True, type=options.rate, help="of the source, such as 8M")
     add(
         "--latency",

@@ -15,9 +15,9 @@ from ..net import Receiver, ReceiverStats
 from ..net.udp import address
 from ..wire.errors import describe_unknown
 from . import network_arguments as shared
-from . import options, running
+from . import options, running, terminal
 from .exits import DONE, MISSING, UsageError
-from .file_arguments import suggesting_force
+from .file_arguments import is_same_output, suggesting_force
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -132,9 +132,9 @@ def run(args: Namespace) -> int:
 
 
 def _check(args: Namespace) -> None:
-    if args.output == "-" and os.isatty(1) and not args.force:
+    if terminal.is_standard_output(args.output) and os.isatty(1) and not args.force:
         raise UsageError("the stream is binary: redirect standard output, or use -f")
-    if args.stats and os.path.realpath(args.stats) == os.path.realpath(args.output):
+    if args.stats and is_same_output(args.stats, args.output):
         raise UsageError("--stats and -o must differ")
     if args.token is not None and args.repair is None:
         raise UsageError("--token needs --repair")

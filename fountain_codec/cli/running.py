@@ -8,10 +8,12 @@ import shutil
 import signal
 import sys
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from typing import Any, TextIO
 
+from ..files.outputs import duplicate_descriptor
 from ..net.loop.idle_loop import IdleLoop
+from . import terminal
 from .exits import UsageError
 
 Figures = dict[str, Any]
@@ -30,7 +32,7 @@ class Console(logging.Handler):
 
     def status(self, text: str) -> None:
         if self.interactive:
-            self._write(f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}")
+            terminal.write(f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}")
 
     def say(self, text: str) -> None:
         if not self._quiet:
@@ -38,17 +40,10 @@ class Console(logging.Handler):
 
     def warn(self, text: str) -> None:
         self.status("")
-        # Names come from the wire. None may steer a terminal, or forge a line of a log.
-        plain = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-        self._write(f"fcodec: {plain}\n")
+        terminal.warn(text)
 
     def emit(self, record: logging.LogRecord) -> None:
         (self.warn if record.levelno >= logging.WARNING else self.say)(record.getMessage())
-
-    @staticmethod
-    def _write(text: str) -> None:
-        with suppress(OSError):  # a terminal that has gone must not end the stream
-            print(text, end="", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -70,12 +65,14 @@ def stats_file(path: str | None) -> Iterator[TextIO | None]:
     if path is None or path == "-":
         yield sys.stdout if path else None
         return
-    if os.path.isfile(path) and not os.path.samestat(os.stat(path), os.fstat(2)):
+    descriptor = duplicate_descriptor(path)
+    is_own_file = descriptor is None and os.path.isfile(path)
+    if is_own_file and not os.path.samestat(os.stat(path), os.fstat(2)):
         with open(path, "rb") as old:
             if not _STATS_START.startswith(old.read(len(_STATS_START))):
                 raise UsageError(f"--stats: {path} exists, and does not hold statistics")
         os.truncate(path, 0)
-    with open(path, "a", encoding="utf-8") as file:
+    with open(path if descriptor is None else descriptor, "a", encoding="utf-8") as file:
         yield file
 
 

@@ -1,6 +1,7 @@
 """`fcodec send`"""
 
 import os
+import re
 import signal
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
@@ -40,7 +41,7 @@ def overhead(text: str) -> float | str:
 
 
 def repair_class(text: str) -> RepairClass:
-    name, *fields = (part.strip() for part in text.split(","))
+    name, *fields = (part.strip() for part in re.split(r",(?!\d)", text))
     values = {}
     for field, _, value in (field.partition("=") for field in fields):
         if field not in _CLASS_FIELDS or field in values:

@@ -16,6 +16,7 @@ from ..analysis.studies import Row
 from ..analysis.trials import Runner, Setup
 from ..block.policy import check_policy
 from ..files.outputs import open_output
+from ..text import printable
 from ..wire.limits import MAX_PERMANENT, MAX_SEED, MAX_SYMBOLS, check_choice
 from . import options
 from .exits import DONE, UsageError
@@ -61,7 +62,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_list("--overhead", options.fraction, "packets sent beyond k (default: 0%%,5%%,10%%,15%%)")
     add_list("--permanent", _permanent, "p: a number, 2/3sqrt or sqrt (default: the code's own)")
     add_list("--loss", options.probability, "packet loss (default: 0; for `needed`, 10%%)")
-    add_list("--burst", _number(1, 1e6), "mean packets in a burst (default: independent loss)")
+    add_list(
+        "--burst",
+        options.real_within(1, 1e6),
+        "mean packets in a burst (default: independent loss)",
+    )
     add_list("--policy", options.checked(check_policy), "doping policies (default: minimal)")
     add_choices("--mode", "conditional", "unconditional")
     add_choices("--stall", "degree-two", "random")
@@ -73,7 +78,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("--threads", 1, 1024, "threads to use (default: one for each core)"),
     ):
         add(flag, type=options.integer(low, high), metavar="N", help=meaning)
-    add("--exponent", type=_number(1, 3), metavar="G", help="g in the paper's cost (default: 2.5)")
+    add(
+        "--exponent",
+        type=options.real_within(1, 3),
+        metavar="G",
+        help="g in the paper's cost (default: 2.5)",
+    )
     add("--symbol-size", type=options.byte_size, metavar="BYTES", help="model (default: 1280)")
     add("--format", type=str.lower, choices=report.FORMATS, help="of the output (default: table)")
     add("--json", dest="format", action="store_const", const="json", help="as --format json")
@@ -101,19 +111,6 @@ def _permanent(text: str) -> int | str:
         return options.integer(0, MAX_PERMANENT)(text)
     except ArgumentTypeError as error:
         raise ArgumentTypeError(f"{error}, 2/3sqrt or sqrt") from None
-
-
-def _number(low: float, high: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            number = float(text)
-        except ValueError:
-            number = None
-        if number is None or not low <= number <= high:
-            raise ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:.0f}")
-        return number
-
-    return parse
 
 
 def _apply_defaults(args: Namespace) -> None:
@@ -222,4 +219,4 @@ def _redraw_paper(args: Namespace) -> None:
             figure = make()
             picture.write(chart.draw(figure))
             data.write(report.render(figure.points(), "csv").encode())
-    print(*(f"{path}.png" for path in paths), sep="\n")
+    print(*(printable(f"{path}.png") for path in paths), sep="\n")

@@ -12,6 +12,8 @@ from urllib3 import BaseHTTPResponse
 from urllib3 import exceptions as errors
 from urllib3.util.ssl_match_hostname import CertificateError
 
+from ..text import printable
+
 # OpenSSL's reasons for two ends that will never agree. Others, such as a cut handshake, may pass.
 _TLS_MISMATCH = re.compile(
     "VERIFY_FAILED|VERSION|UNSUPPORTED_PROTOCOL|HANDSHAKE_FAILURE|CERTIFICATE|UNRECOGNIZED_NAME"
@@ -20,6 +22,9 @@ _TLS_MISMATCH = re.compile(
 
 class WebFault(Exception):
     """A failure that another attempt would meet too."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())  # it may quote the server
 
 
 class Setback(WebFault):

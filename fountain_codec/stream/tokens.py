@@ -1,9 +1,11 @@
 """Signed tokens that prove a repair class."""
 
 import base64
+import codecs
 import hmac
 
 from ..block.native import Buffer
+from ..text import as_typed
 from ..wire import messages
 from ..wire.messages import SignedClaims
 from .checks import check_key, check_number
@@ -34,7 +36,7 @@ def issue_token(token_key: Buffer, name: str, expires: float) -> str:
 
 def read_token(token: str) -> SignedClaims:
     try:
-        if isinstance(token, str) and (text := token.strip()).startswith(PREFIX):
+        if isinstance(token, str) and (text := _as_issued(token)).startswith(PREFIX):
             text = text.removeprefix(PREFIX)
             padded = text + "=" * (-len(text) % 4)
             return messages.signed_claims(base64.b64decode(padded, b"-_", validate=True))
@@ -53,6 +55,15 @@ def proven_claims(key: bytes, hello: bytes) -> SignedClaims | None:
     return (
         shown if hmac.compare_digest(shown.mac, mac(_secret(key, shown.claims), cookie)) else None
     )
+
+
+def _as_issued(token: str) -> str:
+    """Without what a mail, an editor or `$(cat FILE)` of UTF-16 adds. A token has none of it."""
+    text = as_typed(token).replace(" ", "").replace("\0", "")
+    for mark in (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        for misread in (mark.decode("latin-1"), mark.decode("ascii", "surrogateescape")):
+            text = text.removeprefix(misread)
+    return text.strip("\"'")
 
 
 def _secret(key: bytes, claims: bytes) -> bytes:

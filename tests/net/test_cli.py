@@ -118,12 +118,12 @@ def test_gaps_give_exit_code_3(rig, folder):
     assert receiver.finish(3)["lost"] > 0 and "gaps" in receiver.messages
 
 
-def test_a_closed_pipe_is_an_error_with_a_message(rig):
+def test_a_closed_pipe_ends_it_quietly(rig):
     receiver = rig.fcodec("recv", ANY_PORT, "-o", "-", stdout=subprocess.PIPE)
     receiver.process.stdout.close()
     rig.fcodec("send", "mon été.bin", receiver.address)
     receiver.finish(1)
-    assert receiver.messages.endswith("fcodec: the reader closed the pipe\n")
+    assert receiver.messages.endswith("fcodec: receiving a file\n")
 
 
 @pytest.mark.parametrize(
