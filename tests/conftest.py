@@ -1,3 +1,4 @@
+import importlib
 import os
 import shutil
 
@@ -7,6 +8,11 @@ from hypothesis import HealthCheck, settings
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+    parser.addoption(
+        "--like-windows",
+        action="store_true",
+        help="take the calls that only POSIX has from the product, in subprocesses too",
+    )
 
 
 def pytest_collection_modifyitems(config, items):
@@ -15,8 +21,19 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
+def pytest_runtest_setup(item):
+    if item.config.getoption("--like-windows") and item.get_closest_marker("posix"):
+        pytest.skip("tests what only a POSIX system has")
+
+
 def pytest_configure(config):
-    """Property tests see the same examples in every run, unless tools/fuzz.py gives a seed."""
+    if config.getoption("--like-windows"):
+        folder = str(config.rootpath / "tests/like_windows")
+        path = os.environ.get("PYTHONPATH", "")
+        if not path.startswith(folder):  # as it does in a worker, which has run it at its start
+            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [folder, path]))
+            importlib.import_module("tests.like_windows.sitecustomize")
+    # Property tests see the same examples in every run, unless tools/fuzz.py gives a seed.
     settings.register_profile(
         "seeded",
         derandomize=config.getoption("--hypothesis-seed") is None,
