@@ -30,8 +30,11 @@ class PacketBatch(Sequence[bytes]):
     _pointers: tuple[CData, CData, CData, int]
 
     def __init__(self, packets: Iterable[Buffer] = ()) -> None:
-        data, sizes = join(_listed(packets))
-        self._buffer = memoryview(data)
+        items: list[Any] = own_list("packets", packets)
+        if not set(map(type, items)) <= {bytes, bytearray}:
+            items = [byte_view("packet", item) for item in items]
+        sizes = list(map(len, items))
+        self._buffer = memoryview(b"".join(items))
         self._offsets = memoryview(array("q", accumulate(sizes, initial=0)))[:-1]
         self._sizes = memoryview(array("q", sizes))
 
@@ -90,29 +93,22 @@ class PacketBatch(Sequence[bytes]):
         return f"<PacketBatch of {len(self)} packets>"
 
 
-def _listed(packets: Iterable[Buffer]) -> list[Buffer]:
-    """A caller's packets in a list of our own."""
-    if type(packets) is list:
-        return packets.copy()
+def own_list(name: str, packets: Iterable[Buffer]) -> list[Buffer]:
+    """A caller's packets in a list that nobody else can change."""
+    if type(packets) is list or type(packets) is tuple:
+        return list(packets)
     try:
         iterator = iter(packets)
     except TypeError:
-        raise ValueError(f"packets must be iterable, not {type(packets).__name__}") from None
+        raise ValueError(f"{name} must be iterable, not {type(packets).__name__}") from None
     try:
         with memoryview(packets) as view:  # type: ignore[arg-type]
             is_one_packet = view.ndim == 1 and view.nbytes > 0 and view.format[-1] not in "Osx"
     except (TypeError, ValueError):
         is_one_packet = False
     if is_one_packet:
-        raise ValueError("packets must be several packets, not one: put it in a list, or use feed")
+        raise ValueError(f"{name} must be several {name}, not one: put it in a list, or use feed")
     return list(iterator)
-
-
-def join(packets: list[Any]) -> tuple[bytes, list[int]]:
-    """The packets end to end, and their sizes."""
-    if not set(map(type, packets)) <= {bytes, bytearray}:
-        packets = [byte_view("packet", packet) for packet in packets]
-    return b"".join(packets), list(map(len, packets))
 
 
 def batch_over(buffer: memoryview, offsets: Any, sizes: Any) -> PacketBatch:
@@ -180,7 +176,7 @@ def locate(packets: Iterable[Buffer]) -> tuple[Sequence[bytes], CData, CData, CD
     """
     if type(packets) is PacketBatch:
         return packets, *to_c(packets)[:3]
-    items: list[Any] = _listed(packets)
+    items: list[Any] = own_list("packets", packets)
     addresses, sizes = ffi.new("int64_t[]", len(items)), ffi.new("int64_t[]", len(items))
     if lib.fc_locate_bytes(id(items), len(items), addresses, sizes):
         return items, ffi.NULL, addresses, sizes

@@ -51,14 +51,14 @@ class BlockDecoder:
         self._max_dense = dense_limit(self._policy, max_dense)
         self._max_block_size = check_range("max_block_size", max_block_size, 1, 2**32)
         # The counts of accepted packets and of dopings at which `feed` makes a request.
-        self._ask_at_packets: int | None = None
-        self._ask_at_dopings: int | None = None
+        self._request_at_packets: int | None = None
+        self._request_at_dopings: int | None = None
         if request_after is not None:
-            self._ask_at_packets = check_range("request_after", request_after, 1, 2**32 - 1)
+            self._request_at_packets = check_range("request_after", request_after, 1, 2**32 - 1)
         self._block: BlockInfo | None = None
         self._driver: Driver | None = None
-        self._early: list[bytes] = []  # live source packets, which do not give the geometry
-        self._early_rejected = self._early_unknown = 0
+        self._held_sources: list[bytes] = []  # live source packets, which do not give the geometry
+        self._rejected_before_start = self._unknown_before_start = 0
         self._lock = threading.Lock()  # C runs without the GIL
 
     def __reduce__(self) -> NoReturn:
@@ -78,9 +78,11 @@ class BlockDecoder:
     def stats(self) -> DecoderStats:
         with self._lock:
             if self._driver is None:
-                return DecoderStats(accepted=len(self._early), rejected=self._early_rejected)
+                return DecoderStats(
+                    accepted=len(self._held_sources), rejected=self._rejected_before_start
+                )
             stats = self._driver.stats()
-        stats.rejected += self._early_rejected
+        stats.rejected += self._rejected_before_start
         return DecoderStats(**{name: getattr(stats, name) for name in DecoderStats.__slots__})
 
     @property
@@ -98,7 +100,7 @@ class BlockDecoder:
                     events += self._events(self._driver.feed(data))
                 return events + self._due_request()
             status = self._driver.feed(data)
-            if not status and self._ask_at_packets is None and self._ask_at_dopings is None:
+            if not status and self._request_at_packets is None and self._request_at_dopings is None:
                 return []
             return self._events(status) + self._due_request()
 
@@ -134,8 +136,8 @@ class BlockDecoder:
             return data
         if self._block is not None:
             cause = f"{self.stats.missing} symbols are missing"
-        elif self._early_unknown:
-            cause = f"no packet has identified it; {describe_unknown(self._early_unknown)}"
+        elif self._unknown_before_start:
+            cause = f"no packet has identified it; {describe_unknown(self._unknown_before_start)}"
         else:
             cause = "no packet has identified it"
         raise ValueError(f"the block is not complete: {cause}")
@@ -153,23 +155,27 @@ class BlockDecoder:
         parsed = ffi.new("fc_packet *")
         status = lib.fc_packet_parse(parsed, packet, len(packet))
         if status == lib.FC_OK and parsed.kind == lib.FC_KIND_SOURCE:
-            if len(self._early) < 2 * MAX_SYSTEMATIC_SYMBOLS:
-                self._early.append(packet)
+            if len(self._held_sources) < 2 * MAX_SYSTEMATIC_SYMBOLS:
+                self._held_sources.append(packet)
                 return []
             status = lib.FC_ERROR_TOO_LARGE
         elif status == lib.FC_OK:
             is_symbol = parsed.kind in (lib.FC_KIND_CODED, lib.FC_KIND_DOPED)
-            status = self._open(ffi.addressof(parsed, "block")) if is_symbol else lib.FC_ERROR_KIND
+            status = (
+                self._start_block(ffi.addressof(parsed, "block"))
+                if is_symbol
+                else lib.FC_ERROR_KIND
+            )
         if self._driver is None:
-            self._early_rejected += 1
-            self._early_unknown += native.status_name(status) in UNKNOWN_REASONS
+            self._rejected_before_start += 1
+            self._unknown_before_start += native.status_name(status) in UNKNOWN_REASONS
             return self._events(status)
-        if not self._early:
+        if not self._held_sources:
             return []
-        early, self._early = self._early, []
+        early, self._held_sources = self._held_sources, []
         return [event for each in self._driver.feed_many(early) for event in self._events(each)]
 
-    def _open(self, block: CData) -> int:
+    def _start_block(self, block: CData) -> int:
         """Start on `block`, an `fc_block *`, and return a status."""
         if block.length > self._max_block_size:
             return int(lib.FC_ERROR_TOO_LARGE)
@@ -182,15 +188,15 @@ class BlockDecoder:
 
     def _events(self, status: int) -> list[Event]:
         if self._block is not None and status == lib.FC_COMPLETE:
-            self._ask_at_packets = self._ask_at_dopings = None
+            self._request_at_packets = self._request_at_dopings = None
             return [BlockComplete(self._block)]
         if self._block is not None and status == lib.FC_ERROR_CORRUPT:
-            self._ask_at_dopings = None
+            self._request_at_dopings = None
             return [BlockCorrupt(self._block)]
         return [PacketRejected(native.status_name(status))] if status < 0 else []
 
     def _due_request(self) -> list[Event]:
-        packets, dopings = self._ask_at_packets, self._ask_at_dopings
+        packets, dopings = self._request_at_packets, self._request_at_dopings
         if self._driver is None or (packets is None and dopings is None):
             return []
         stats = self._driver.stats()
@@ -200,11 +206,11 @@ class BlockDecoder:
     def _flush(self) -> list[Event]:
         if self._driver is None or self._block is None or self._driver.complete:
             return []
-        self._ask_at_packets = None
+        self._request_at_packets = None
         status, symbols = self._driver.flush()
         events = self._events(status)
         if symbols and self._policy != "none":
             # If the whole answer does not finish the block, as with `sequential`, ask again.
-            self._ask_at_dopings = self._driver.stats().dopings + len(symbols)
+            self._request_at_dopings = self._driver.stats().dopings + len(symbols)
             events.append(DopingRequest(self._block, symbols))
         return events

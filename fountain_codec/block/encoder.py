@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NoReturn
 
 from .._core import ffi, lib
 from ..wire import limits
@@ -18,7 +17,7 @@ from .native import Buffer, CData
 _CLOSED = "the encoder is closed"
 
 
-class BlockEncoder:
+class BlockEncoder(native.HoldsCState):
     """Makes coded packets for one block of data, and answers doping requests for it.
 
     A read-only buffer is borrowed until `close`, and must not change; a writable one is copied.
@@ -40,7 +39,9 @@ class BlockEncoder:
     ) -> None:
         view = native.byte_view("data", data)
         try:
-            block = _describe(len(view), symbol_size, code, seed, permanent, stream, number, live)
+            block = _checked_block(
+                len(view), symbol_size, code, seed, permanent, stream, number, live
+            )
         except ValueError:
             view.release()  # or the traceback would keep the caller's mmap from closing
             raise
@@ -60,14 +61,6 @@ class BlockEncoder:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def __copy__(self) -> "BlockEncoder":
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))  # the lock too, since they share the C encoder
-        return twin
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a BlockEncoder cannot be pickled: make another from the data")
 
     def close(self) -> None:
         """Let go of the data. Packets that were made stay valid, but no more can be."""
@@ -135,7 +128,7 @@ def write_packets(
             native.check(lib.fc_encoder_answer(handle, doped, len(doped), out, stride))
 
 
-def _describe(
+def _checked_block(
     length: int,
     symbol_size: int,
     code: str,

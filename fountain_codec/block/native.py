@@ -1,6 +1,7 @@
 """Conversions between Python values and those of the C core."""
 
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+import re
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeAlias
 
 from .._core import ffi, lib
 from ..wire.block_info import BlockInfo
@@ -22,6 +23,21 @@ else:
 
 CData = Any
 
+# In a buffer's format, less the names of fields, which stand between colons. Zd is complex.
+_ADDRESS = re.compile("[OPXz&]|Z(?![efdg])")
+
+
+class HoldsCState:
+    """It cannot be pickled. A shallow copy shares that state, and the lock that guards it."""
+
+    def __copy__(self) -> Any:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(f"a {type(self).__name__} cannot be pickled: make another where it is used")
+
 
 def status_name(status: int) -> str:
     return str(ffi.string(lib.fc_status_name(status)), "ascii")
@@ -41,8 +57,8 @@ def byte_view(name: str, data: Buffer) -> memoryview:
         view = memoryview(data)  # type: ignore[arg-type, unused-ignore]
     except TypeError:
         raise ValueError(f"{name} must be bytes-like, not {type(data).__name__}") from None
-    if "O" in "".join(view.format.split(":")[::2]):  # the names of fields stand between colons
-        raise ValueError(f"{name} must hold bytes or numbers, not Python objects")
+    if view.format != "B" and _ADDRESS.search("".join(view.format.split(":")[::2])):
+        raise ValueError(f"{name} must hold bytes or numbers, not Python objects or pointers")
     if not view.contiguous:
         raise ValueError(f"{name} must be a contiguous buffer")
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
@@ -101,5 +117,5 @@ def kernels() -> list[str]:
 
 
 def select_kernel(name: str) -> None:
-    """Use one kernel in the whole process. For tests and benchmarks."""
+    """Use one kernel in the whole process."""
     lib.fc_kernel_select(kernels().index(name))

@@ -58,7 +58,7 @@ def run(args: Namespace) -> int:
         return relay.run(args)
     if any(is_udp):
         raise UsageError("IN and OUT must both be files, or both be udp:// addresses")
-    if flags := relay.given(args):
+    if flags := relay.flags_given(args):
         raise UsageError(f"{', '.join(flags)}: only for a udp:// relay, not for files")
     total = shared.total_size(args.input)
     with shared.suggesting_force(), progress_bar("channel", total, args.quiet) as progress:

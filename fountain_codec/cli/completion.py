@@ -11,7 +11,7 @@ _PATHS = {"IN", "OUT", "FILE", "FOLDER", "DIR", "SOURCE", "SINK", "ORIGINAL", "R
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("shell", type=str.lower, choices=("bash", "zsh", "fish", "tcsh"))
-    parser.epilog = 'For bash, put eval "$(fcodec completion bash)" in ~/.bashrc.'
+    parser.epilog = "For bash, save it as ~/.local/share/bash-completion/completions/fcodec."
 
 
 def run(args: Namespace) -> int:
@@ -20,7 +20,7 @@ def run(args: Namespace) -> int:
     except ImportError:
         raise ValueError("this needs shtab: pip install 'fountain-codec[completion]'") from None
 
-    class Value(Action):
+    class TakesValue(Action):
         """An argument for which shtab offers file names if it takes one."""
 
         def __init__(self, **settings: Any) -> None:
@@ -30,7 +30,7 @@ def run(args: Namespace) -> int:
 
     parser, commands = build_parser()
     for name in COMMANDS:
-        commands[name].register("action", None, Value)
+        commands[name].register("action", None, TakesValue)
         load_command(name, commands[name])
     print(shtab.complete(parser, args.shell))
     return DONE

@@ -14,7 +14,7 @@ from ..text import printable
 from . import options
 from .exits import DONE, ERROR, UsageError
 
-FAILURES_SHOWN = 3
+_FAILURES_SHOWN = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-v",
         "--verbose",
         action="store_true",
-        help=f"show every failure, not the first {FAILURES_SHOWN} of each group",
+        help=f"show every failure, not the first {_FAILURES_SHOWN} of each group",
     )
 
 
@@ -60,11 +60,11 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--timeout must be above zero")
     if not (selection := runner.select(args.group or runner.CHECKS, args.only)):
         raise UsageError(f"--only: no vector has {args.only!r} in its name")
-    report = Report(args.verbose, needs_every_group=bool(args.group or args.only))
+    scores = _Scores(args.verbose, needs_every_group=bool(args.group or args.only))
     if args.program:
         with closing(Program(args.program, args.timeout)) as program:
             try:
-                report.add(shlex.join(args.program), runner.run(program.exchange, selection))
+                scores.add(shlex.join(args.program), runner.run(program.exchange, selection))
                 program.finish()
             except Breakdown as breakdown:
                 print(f"FAILED: the run ended early: {printable(str(breakdown))}")
@@ -73,15 +73,15 @@ def run(args: argparse.Namespace) -> int:
         # The best kernel goes last, and so is the one left in use.
         for kernel in reversed(native.kernels()):
             native.select_kernel(kernel)
-            report.add(
+            scores.add(
                 f"fountain_codec, {kernel} kernel", runner.run(Product().exchange, selection)
             )
-    return report.conclude()
+    return scores.conclude()
 
 
-class Report:
+class _Scores:
     def __init__(self, verbose: bool, needs_every_group: bool) -> None:
-        self._most_shown = None if verbose else FAILURES_SHOWN
+        self._most_shown = None if verbose else _FAILURES_SHOWN
         self._needs_every_group = needs_every_group
         self._results: list[runner.Result] = []
 

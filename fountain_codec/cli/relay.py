@@ -22,7 +22,7 @@ _FLAGS = (
 )
 
 
-def loss_step(text: str) -> tuple[float, float]:
+def _loss_step(text: str) -> tuple[float, float]:
     moment, equals, share = text.partition("=")
     if not equals:
         raise ArgumentTypeError(f"{text!r} is not a time and a loss; write one such as 10s=12%")
@@ -47,7 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--loss-at",
         action="append",
-        type=loss_step,
+        type=_loss_step,
         metavar="TIME=SHARE",
         help="change the loss this long after the start; may be repeated",
     )
@@ -70,7 +70,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--stats", metavar="FILE", help="write the counts as JSON at the end; - is standard output")
 
 
-def given(args: Namespace) -> list[str]:
+def flags_given(args: Namespace) -> list[str]:
     """The flags of a relay that were typed."""
     return [f"--{name.replace('_', '-')}" for name in _FLAGS if getattr(args, name) is not None]
 

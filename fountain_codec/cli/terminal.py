@@ -9,8 +9,6 @@ from typing import TextIO
 from ..files.names import IS_WINDOWS, descriptor_named
 from ..text import printable
 
-STANDARD_OUTPUT = "standard output"
-
 
 def fill_closed_streams() -> None:
     """Or a file would take the place of one, and messages would go to standard output."""
@@ -48,7 +46,7 @@ def is_standard_output(name: str) -> bool:
 
 def has_reader_left(error: OSError) -> bool:
     """Whether this is what `| head` causes."""
-    if error.filename not in (None, STANDARD_OUTPUT) and not is_standard_output(error.filename):
+    if error.filename not in (None, "standard output") and not is_standard_output(error.filename):
         return False
     if IS_WINDOWS and error.errno == errno.EINVAL:
         return stat.S_ISFIFO(os.fstat(1).st_mode)

@@ -22,8 +22,12 @@ Progress = Callable[[int], object]
 
 
 def check_file_object(name: str, file: object, method: str) -> None:
-    if isinstance(file, io.TextIOBase) or not hasattr(file, method):
-        raise ValueError(f"{name} must be a path or a binary file, not {type(file).__name__}")
+    inner: Any = getattr(file, "file", file) if type(file).__module__ == "tempfile" else file
+    if isinstance(inner, io.TextIOBase) or not hasattr(file, method):
+        raise ValueError(f"{name} must be a path or a binary file, not {type(inner).__name__}")
+    is_file = isinstance(inner, io.FileIO | io.BufferedReader | io.BufferedWriter)
+    if is_file and not (inner.readable() if method == "read" else inner.writable()):
+        raise io.UnsupportedOperation(f"{name} must be open to {method}")
 
 
 def name_of(place: Place) -> str:

@@ -145,7 +145,7 @@ def nothing_usable(assembler: Assembler, places: list[Place], stream: int | None
 
 
 def _listed(sources: Place | Iterable[Place]) -> list[Place]:
-    if isinstance(sources, str | os.PathLike) or hasattr(sources, "read"):
+    if isinstance(sources, str | bytes | os.PathLike) or hasattr(sources, "read"):
         return [sources]  # type: ignore[list-item]
     places = list(sources) if isinstance(sources, Iterable) else []
     if not places:

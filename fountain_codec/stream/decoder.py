@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .._core import ffi, lib
 from ..block.batch import PacketBatch, to_c
 from ..block.events import PacketRejected
-from ..block.native import Buffer, CData
+from ..block.native import Buffer, CData, HoldsCState
 from ..block.policy import POLICIES, check_policy, dense_limit
 from ..wire.limits import check_range
 from ..wire.messages import BLOCK_NUMBERS, status_name
@@ -48,7 +48,7 @@ class ReceiveStats:
     delay_max: float
 
 
-class StreamDecoder:
+class StreamDecoder(HoldsCState):
     """Turns packets back into datagrams, in order and as soon as nothing before them is missing.
 
     A loss holds later data back for at most `latency` seconds. With `steady`, every datagram is

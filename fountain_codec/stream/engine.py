@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from .._core import ffi, lib
-from ..block.batch import PacketBatch, prefixes, to_c
+from ..block.batch import PacketBatch, own_list, prefixes, to_c
 from ..block.native import Buffer, CData, byte_view
 from ..wire.messages import status_name
 
@@ -89,7 +89,7 @@ def counters(stats: CData, of: Any, but: Iterable[str] = ()) -> dict[str, Any]:
 def many_inputs(name: str, items: Iterable[Buffer]) -> Input:
     if type(items) is PacketBatch:
         return items, to_c(items)
-    listed: list[Any] = list(items)
+    listed: list[Any] = own_list(f"{name}s", items)
     places = _malloc("int64_t[]", 2 * (count := len(listed)))
     if not lib.fc_locate_bytes(id(listed), count, places, sizes := places + count):
         return many_inputs(name, [byte_view(name, item).tobytes() for item in listed])

@@ -5,7 +5,7 @@ import threading
 
 from .._core import ffi, lib
 from ..block.events import PacketRejected
-from ..block.native import Buffer
+from ..block.native import Buffer, HoldsCState
 from ..wire.envelope import ENCRYPTED, PATHS, SEALED
 from ..wire.limits import check_choice
 from ..wire.messages import MAC_SIZE, status_name
@@ -16,7 +16,7 @@ REMEMBERED = 32_768  # datagrams
 _BYTES_TO_REMEMBER = 16
 
 
-class _End:
+class _End(HoldsCState):
     def __init__(
         self, key: Buffer, path: str, max_skew: float, encrypt: bool, remembered: int
     ) -> None:

@@ -5,11 +5,13 @@ import mmap
 import pickle
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
 from fountain_codec import BlockDecoder, BlockEncoder, DopingRequest
 from fountain_codec.block import memory
+from fountain_codec.stream import Opener, Sealer, StreamDecoder
 from tests.block.helpers import random_bytes
 
 DECODE = """
@@ -122,3 +124,13 @@ def test_a_shallow_copy_of_an_encoder_outlives_the_original():
         twin, packet = copy.copy(encoder), bytes(encoder.packet(7))
     BlockEncoder(b"xyz" * 100, symbol_size=10).packet(7)
     assert bytes(twin.packet(7)) == packet
+
+
+@pytest.mark.parametrize(
+    "make", [StreamDecoder, partial(Sealer, bytes(32)), partial(Opener, bytes(32))]
+)
+def test_the_ends_of_a_stream_say_that_they_cannot_be_pickled(make):
+    end = make()
+    assert vars(copy.copy(end)) == vars(end)
+    with pytest.raises(TypeError, match=f"{type(end).__name__} cannot be pickled"):
+        pickle.dumps(end)
