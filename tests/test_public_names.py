@@ -25,6 +25,7 @@ PUBLIC = {
 }
 LAYERS = [
     "_core",
+    "text",
     "wire",
     "loss",
     "choice",
