@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import socket
 import threading
+from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
@@ -11,8 +12,12 @@ import pytest
 
 from fountain_codec.files import MissingData
 from fountain_codec.net import Receiver, Sender
+from fountain_codec.net.receiving import file_reception
 from fountain_codec.net.udp import address, sockets
+from fountain_codec.wire.manifest import Manifest
+from fountain_codec.wire.packet import Kind
 from tests.net.helpers import KEY, Transfer, noise, run, transfer, until
+from tests.net.test_notices import file_packets, play
 from tools.bench.rigs.live import ANY_PORT
 
 DATA = noise(600_001)
@@ -72,14 +77,17 @@ def test_stopping_does_not_wait_for_a_silent_web_server(original, out):
         url = f"http://127.0.0.1:{server.getsockname()[1]}/original"
         job = Transfer(original, out, loss=0.3, recv={"repair_from": url})
         running = asyncio.ensure_future(job.run())
-        with (await asyncio.get_running_loop().sock_accept(server))[0]:
+        with (await asyncio.get_running_loop().sock_accept(server))[0] as connection:
             job.receiver.stop()
-            await running
+            with pytest.raises(MissingData, match="stopped during the repair"):
+                await running
+            with pytest.raises(BlockingIOError):  # it is still open: no time-out was awaited
+                while connection.recv(2**16):
+                    pass
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.setblocking(False)
-        with pytest.raises(MissingData, match="stopped during the repair"):
-            run(main(server))
+        run(main(server))
     assert not out.exists()
 
 
@@ -108,17 +116,23 @@ def test_a_carousel_serves_a_late_receiver_on_a_bad_link(original, out):
     assert out.read_bytes() == DATA
 
 
-def test_a_file_reaches_a_function_only_once_it_is_verified(original):
+def test_a_file_reaches_a_function_only_once_it_is_verified(original, tmp_path):
     got = []
     assert transfer(original, got.append, loss=0.05).complete
     assert b"".join(got) == DATA
     got.clear()
-    with pytest.raises(MissingData):
-        transfer(original, got.append, loss=0.3)
+    manifest, *packets = file_packets(tmp_path)  # every block will be sound, but not the digest
+    wrong = replace(Manifest.from_bytes(manifest), digest=bytes(32)).to_bytes()
+    receiver = Receiver(ANY_PORT, got.append)
+    play([wrong, *(packet for packet in packets if packet[1] == Kind.CODED)], receiver.address)
+    with pytest.raises(ValueError, match="SHA-256"):
+        run(receiver.run())
     assert not got
 
 
-def test_a_sender_that_vanishes_is_given_up(original, out):
+def test_a_sender_that_vanishes_is_given_up_after_the_idle_timeout(original, out, monkeypatch):
+    monkeypatch.setattr(file_reception, "PATIENCE", 3600)
+
     async def main():
         receiver = Receiver(ANY_PORT, out, idle_timeout=0.5)
         sending = asyncio.ensure_future(Sender(original, receiver.address, rate=1e5).run())

@@ -13,6 +13,7 @@ import pytest
 from fountain_codec import PacketBatch
 from fountain_codec.files import MissingData
 from fountain_codec.files.folder import Folder
+from fountain_codec.files.repair import DEFAULT_TIMEOUT
 from fountain_codec.link import Faults
 from fountain_codec.net import Receiver, ReceiverStats, Sender
 from fountain_codec.net.receiving import inbox
@@ -265,10 +266,10 @@ def test_a_signal_ends_a_repair_from_a_server_that_stalls(rig, source, out):
         url = f"http://127.0.0.1:{server.getsockname()[1]}/"
         receiver = rig.fcodec("recv", ANY_PORT, "-o", out, "--repair-from", url)
         link = rig.relay(ANY_PORT, receiver.address, Channel(0.4))
-        rig.fcodec("send", f"{source}/deep", link.address).finish()
+        rig.fcodec("send", f"{source}/deep", link.address, "--overhead", "0%").finish()
         server.settimeout(30)
         while b"deep" not in rig.enter_context(server.accept()[0]).recv(4096):
             pass
         receiver.process.terminate()
-        assert not receiver.finish(130, timeout=10)["complete"]
+        assert not receiver.finish(130, timeout=0.8 * DEFAULT_TIMEOUT)["complete"]
     assert not os.listdir(out)

@@ -13,6 +13,7 @@ from fountain_codec.net import Receiver, Sender
 from fountain_codec.net.loop import pipes
 from fountain_codec.net.receiving import sinks
 from fountain_codec.net.udp import address, sockets
+from fountain_codec.net.udp.pacing import BURST_TIME
 from fountain_codec.stream import issue_token
 from fountain_codec.wire.limits import CODE_IDS
 from tests.net.helpers import KEY, PATIENT, Transfer, each, noise, run, transfer, until
@@ -92,9 +93,29 @@ def test_udp_in_and_out_over_ipv6(unavailable):
         assert sockets.drain(player) == sent
 
 
-def test_a_fast_source_is_held_to_the_rate(listener):
-    stats = run(Sender(each([bytes(1316)] * 400), listener[1], rate=4e6).run())
-    assert stats.bytes_out * 8 / stats.seconds < 4e6 and stats.bytes_in == 400 * 1316
+@pytest.mark.parametrize("key", [None, KEY])
+@pytest.mark.parametrize("content", ["live", "file"])
+def test_a_fast_source_is_held_to_the_rate(listener, content, key, tmp_path):
+    """A busy machine only makes packets later, so at no moment may more have come than the rate
+    allows. A mean over the run would hide an excess in the wait at its end."""
+    (sock, target), rate, arrivals = listener, 4e6, []
+    (tmp_path / "file").write_bytes(noise(400 * 1316))
+    source = each([bytes(1316)] * 400) if content == "live" else tmp_path / "file"
+
+    async def main():
+        def read():
+            arrivals.append((sum(map(len, sockets.drain(sock))), time.monotonic() - started))
+
+        sender = Sender(source, target, rate=rate, key=key)
+        asyncio.get_running_loop().add_reader(sock, read)
+        started = time.monotonic()
+        return await sender.run()
+
+    stats, total = run(main()), 0
+    for size, seconds in arrivals:
+        total += size
+        assert total <= rate / 8 * (seconds + BURST_TIME) + 1500  # the last packet is on credit
+    assert total > stats.bytes_in == 400 * 1316
 
 
 def test_udp_input_above_the_rate_is_dropped_and_counted(listener, caplog):

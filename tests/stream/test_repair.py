@@ -96,10 +96,10 @@ def test_a_restarted_service_costs_one_more_round_trip():
     assert data_of(link.events) == sent and link.service.stats.unverified == 1
 
 
-def test_a_dead_service_is_called_less_and_less():
+def test_a_dead_service_is_called_once_a_second():
     link, _, _ = short_block()
     link.lose_requests = 10**6
     link.wait(20)
     before = link.client.stats.messages
     link.wait(60)
-    assert link.client.pending == 0 and link.client.stats.messages - before <= 61
+    assert link.client.pending == 0 and 55 <= link.client.stats.messages - before <= 61
