@@ -1,6 +1,8 @@
+import compileall
 import importlib
 import os
 import shutil
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -42,6 +44,13 @@ def pytest_configure(config):
         suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Where Python writes no bytecode, each of hundreds of commands would compile its modules."""
+    if sys.dont_write_bytecode and not hasattr(session.config, "workerinput"):
+        for package in ("fountain_codec", "spec", "tools"):
+            compileall.compile_dir(session.config.rootpath / package, quiet=2)
 
 
 @pytest.fixture(scope="session")

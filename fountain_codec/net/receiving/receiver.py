@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ...block.batch import PacketBatch
 from ...files import MissingData
@@ -17,7 +18,6 @@ from ..loop.driver import NEVER
 from ..loop.lifetime import Lifetime
 from ..repairing.ends import ClientSocket
 from ..repairing.repair_paths import RepairPaths
-from ..repairing.web_repair import WebBlocks, is_folder_url
 from ..stats import ReceiverStats
 from ..udp import address as addresses
 from ..udp import routes, sockets
@@ -31,6 +31,9 @@ from .live_reception import LiveReception
 from .notices import Notices
 from .sinks import UdpSink
 from .target import Target
+
+if TYPE_CHECKING:
+    from ..repairing.web_repair import WebBlocks
 
 _UNDER_WAY = 1.0  # a broadcast that is heard this soon may have begun before the receiver
 _DRAIN_WHEN_STOPPED = 1.0
@@ -81,8 +84,11 @@ class Receiver:
             if repair is not None:
                 self._repair = ClientSocket(addresses.parse_peer(repair), token, keys)
                 stack.enter_context(closing(self._repair))
-            if is_folder_url(repair_from):
-                self._web = stack.enter_context(closing(WebBlocks(str(repair_from), keys)))
+            if repair_from is not None and is_url(repair_from):
+                from ..repairing import web_repair  # urllib3 is slow to import
+
+                if web_repair.is_folder_url(url := str(repair_from)):
+                    self._web = stack.enter_context(closing(web_repair.WebBlocks(url, keys)))
             self._make_decoder = partial(StreamDecoder, latency, policy=policy, steady=steady)
             decoder = self._new_decoder()
             self._listener = Listener(local, interface, buffer_size, joins_runs=True)

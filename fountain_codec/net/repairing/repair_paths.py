@@ -9,6 +9,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ...wire import messages
 from ...wire.limits import PACKET_OVERHEAD
@@ -16,7 +17,9 @@ from ...wire.messages import COOKIE_SIZE, Message, Standing
 from ...wire.packet import HEADER, InvalidPacket, Packet
 from ..log import log
 from ..loop.driver import NEVER
-from .web_repair import Fetched, WebBlocks
+
+if TYPE_CHECKING:
+    from .web_repair import Fetched, WebBlocks
 
 _AVOIDANCE = 10.0  # seconds for which a service that has failed is not asked first
 _SERVICE_SILENCE = 1.0  # after a message to it
@@ -43,7 +46,7 @@ class RepairPaths:
     Until `is_live` is set, the URL may be that of files. A fault then just pauses the probes.
     """
 
-    def __init__(self, web: WebBlocks, has_service: bool, wake: Callable[[], None]) -> None:
+    def __init__(self, web: "WebBlocks", has_service: bool, wake: Callable[[], None]) -> None:
         self.fetched = 0
         self.is_live = self._is_paused = False
         self._web, self._has_service, self._wake = web, has_service, wake
@@ -130,7 +133,7 @@ class RepairPaths:
             asked.is_fetching = True
             self._web.fetch(asked.request, asked.absent, asked.until, partial(self._finish, asked))
 
-    def _finish(self, cause: _Asked | Packet, result: Fetched) -> None:
+    def _finish(self, cause: _Asked | Packet, result: "Fetched") -> None:
         self._done.append((cause, result))
         self._wake()
 

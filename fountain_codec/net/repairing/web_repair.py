@@ -32,10 +32,9 @@ class Fetched:
     fault: str | None = None
 
 
-def is_folder_url(place: object) -> bool:
+def is_folder_url(url: str) -> bool:
     """Whether `repair_from` can name published blocks."""
-    is_web = isinstance(place, str) and place.lower().startswith(("http://", "https://"))
-    return is_web and (check_url(str(place)).path or "/").endswith("/")
+    return (check_url(url).path or "/").endswith("/")
 
 
 class WebBlocks:
