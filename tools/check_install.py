@@ -3,14 +3,14 @@
     python -m tools.check_install [--megabytes 1000] [--folder DIR]
 
 Run it from the repository's root, with the `test` extra installed. Each install gets a fresh
-virtual environment outside the checkout, so pip must be able to fetch the dependencies.
+virtual environment outside the checkout, so pip must be able to fetch the dependencies. The wheel
+is installed with no compiler on the PATH. Each install runs the demo, and then larger files.
 """
 
 import argparse
 import filecmp
 import os
 import subprocess
-import sys
 import tempfile
 import venv
 from pathlib import Path
@@ -18,6 +18,7 @@ from pathlib import Path
 import imageio_ffmpeg
 
 from tools.bench.files import run, write_noise
+from tools.build_wheel import build_wheel
 
 MAX_GROWTH = 0.15
 MAX_MEGABYTES = 256
@@ -29,17 +30,26 @@ def require(condition: bool, failure: str) -> None:
         raise SystemExit(f"FAILED: {failure}")
 
 
-def build(folder: Path) -> dict[str, object]:
-    """What to give to pip, for each way of installing."""
-    clone, dist = folder / "clone", folder / "dist"
+def build(clone: Path, dist: Path) -> dict[str, str]:
+    """The URL to give to pip, for each way of installing."""
     subprocess.run(["git", "clone", "-q", ".", clone], check=True)
-    command = [sys.executable, "-m", "build", "--outdir", str(dist), str(clone)]
-    subprocess.run(command, check=True, capture_output=True)
-    return {
-        "wheel": next(dist.glob("*.whl")),
-        "sdist": next(dist.glob("*.tar.gz")),
-        "git URL": f"git+{clone.as_uri()}",
-    }
+    wheel, sdist = build_wheel(clone, dist)
+    return {"wheel": wheel.as_uri(), "sdist": sdist.as_uri(), "git URL": f"git+{clone.as_uri()}"}
+
+
+def install(home: Path, url: str) -> None:
+    venv.create(home, with_pip=True)
+    path = str(home / "bin") if url.endswith(".whl") else os.environ["PATH"]
+    command = [str(home / "bin/pip"), "-qq", "install", f"fountain-codec[video] @ {url}"]
+    subprocess.run(command, env={**os.environ, "PATH": path}, check=True)
+
+
+def check_demo(home: Path, clone: Path) -> None:
+    """The demo imports the installed package, since only tools/ of the clone is on its path."""
+    command = [home / "bin/python", clone / "tools/demo.py", "--out", home / "demo"]
+    demo = subprocess.run(command, capture_output=True, text=True)
+    require(demo.returncode == 0, f"the demo:\n{demo.stdout}{demo.stderr}")
+    print("  the demo: live video and a repaired file, both identical")
 
 
 def make_samples(folder: Path, megabytes: int) -> list[Path]:
@@ -95,15 +105,15 @@ def main() -> None:
     os.environ.pop("PYTHONPATH", None)
     with tempfile.TemporaryDirectory(dir=args.folder) as name:
         folder = Path(name).resolve()
-        packages = build(folder)
+        packages = build(clone := folder / "clone", folder / "dist")
         samples = make_samples(folder, args.megabytes)
         holed = write_noise(folder / "20 MB", 20)
         os.chdir(folder)
-        for way, package in packages.items():
+        for way, url in packages.items():
             print(f"installed from the {way}:", flush=True)
             home = folder / way.replace(" ", "-")
-            venv.create(home, with_pip=True)
-            subprocess.run([home / "bin/pip", "-qq", "install", str(package)], check=True)
+            install(home, url)
+            check_demo(home, clone)
             run(home / "bin/fcodec", "conformance", "--group", "generator")  # needs the vectors
             for sample in samples:
                 check_loss(home / "bin/fcodec", sample)

@@ -1,6 +1,8 @@
 """Describes fountain_codec._core to cffi. The declarations come from the C headers themselves."""
 
 import re
+import sys
+import sysconfig
 from pathlib import Path
 
 from cffi import FFI
@@ -17,6 +19,13 @@ HEADERS = [
     ),
     *sorted(GLUE.glob("*.h")),
 ]
+
+# As in setup.py. It must precede every header: with MSVC it also picks the DLL to link against.
+STABLE_ABI = (
+    [] if sysconfig.get_config_var("Py_GIL_DISABLED") else [("Py_LIMITED_API", "0x030A0000")]
+)
+# MSVC and MinGW both take -O2, and a DLL hides its symbols by itself.
+FLAGS = ["-O2"] if sys.platform == "win32" else ["-O2", "-fvisibility=hidden"]
 
 
 def declarations(header: Path) -> str:
@@ -43,5 +52,6 @@ ffi.set_source(
     sources=[str(path) for path in sorted(SOURCES)],
     depends=[str(path) for path in ROOT.glob("**/*.h")],
     include_dirs=[str(ROOT), str(ROOT / "include")],
-    extra_compile_args=["-O2", "-fvisibility=hidden"],
+    define_macros=STABLE_ABI,
+    extra_compile_args=FLAGS,
 )

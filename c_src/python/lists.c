@@ -1,7 +1,3 @@
-#include <pyconfig.h>
-#ifndef Py_GIL_DISABLED
-#define Py_LIMITED_API 0x030A0000 /* as in setup.py */
-#endif
 #include <Python.h>
 
 #include "lists.h"
