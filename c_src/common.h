@@ -6,14 +6,22 @@
 
 #if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
 #define FC_INLINE inline __attribute__((always_inline))
-#define FC_UNROLL _Pragma("GCC unroll 16")
 #define FC_PREFETCH(address) __builtin_prefetch(address)
 #define FC_OPAQUE(variable) __asm__("" : "+r"(variable))
 #else
 #define FC_INLINE inline
-#define FC_UNROLL
 #define FC_PREFETCH(address) ((void)(address))
 #define FC_OPAQUE(variable) ((void)0)
+#endif
+
+#if defined(__OPTIMIZE_SIZE__)
+#define FC_UNROLL
+#elif defined(__clang__)
+#define FC_UNROLL _Pragma("unroll 16")
+#elif defined(__GNUC__) && __GNUC__ >= 8
+#define FC_UNROLL _Pragma("GCC unroll 16")
+#else
+#define FC_UNROLL
 #endif
 
 /* A build that defines FC_NO_RAPID leaves out that code, and GF(256) with it. */

@@ -115,9 +115,24 @@ void fc_kernel_force(const fc_kernel *kernel);
 #define FC_IF_RAPID(function) NULL
 #endif
 
-#if defined(__GNUC__) && defined(__x86_64__)
+/* A compiler that is too old for a kernel builds the library without it. */
+#if defined(__clang__)
+#define FC_COMPILER_FROM(gcc, clang) (__clang_major__ >= (clang))
+#elif defined(__GNUC__)
+#define FC_COMPILER_FROM(gcc, clang) (__GNUC__ >= (gcc))
+#else
+#define FC_COMPILER_FROM(gcc, clang) 0
+#endif
+
+#if !FC_COMPILER_FROM(6, 4)
+/* Only `portable`: the others need intrinsics under the `target` attribute. */
+#elif defined(__GNUC__) && defined(__x86_64__)
 #define FC_X86 1
-extern const fc_kernel fc_kernel_sse2, fc_kernel_ssse3, fc_kernel_avx2, fc_kernel_avx2_vpclmul;
+extern const fc_kernel fc_kernel_sse2, fc_kernel_ssse3, fc_kernel_avx2;
+#if FC_COMPILER_FROM(9, 10) /* GCC 8.2 ties the intrinsic to AVX-512; 8.4 may have too old an `as` */
+#define FC_VPCLMUL 1
+extern const fc_kernel fc_kernel_avx2_vpclmul;
+#endif
 fc_xor_list_fn fc_xor_list_sse2, fc_xor_list_avx2;
 fc_xor_mask_fn fc_xor_mask_sse2, fc_xor_mask_avx2;
 fc_xor_steps_fn fc_xor_steps_sse2, fc_xor_steps_avx2;
@@ -125,7 +140,8 @@ fc_multiply_fn fc_multiply_ssse3, fc_multiply_avx2;
 #elif defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_NEON)
 #define FC_NEON 1
 extern const fc_kernel fc_kernel_neon;
-#if !defined(__ARM_BIG_ENDIAN) && (defined(__linux__) || defined(__ARM_FEATURE_CRC32))
+#if !defined(__ARM_BIG_ENDIAN) && \
+    (defined(__linux__) || defined(__APPLE__) || defined(__ARM_FEATURE_CRC32))
 #define FC_ARM_CRC 1
 extern const fc_kernel fc_kernel_neon_crc;
 #endif

@@ -17,6 +17,7 @@ GLUE = CORE / "python" / "glue.c"  # plain C: reaches rows, the generator and th
 START = EMBED / "cortex_m4" / "start.c"
 SUPPORT = EMBED / "programs" / "support.c"
 
+MINGW = "x86_64-w64-mingw32-gcc"
 WARNINGS = ("-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror")
 INCLUDES = tuple(f"-I{path}" for path in (CORE, CORE / "include", GLUE.parent, SUPPORT.parent))
 SANITIZED = (

@@ -11,7 +11,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#if defined(FC_BUILD_SHARED) && defined(__GNUC__)
+#if defined(FC_BUILD_SHARED) && defined(_WIN32)
+#define FC_API __declspec(dllexport)
+#elif defined(FC_BUILD_SHARED) && defined(__GNUC__)
 #define FC_API __attribute__((visibility("default")))
 #else
 #define FC_API

@@ -2,7 +2,7 @@
 #include "../kernel.h"
 
 #ifdef FC_X86
-#include <immintrin.h>
+#include "avx_intrinsics.h"
 
 #define FC_TARGET __attribute__((target("avx2,bmi,pclmul")))
 

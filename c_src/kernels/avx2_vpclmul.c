@@ -1,8 +1,8 @@
 /* The AVX2 kernel, with CRCs on the 256-bit carry-less multiplier. */
 #include "../kernel.h"
 
-#ifdef FC_X86
-#include <immintrin.h>
+#ifdef FC_VPCLMUL
+#include "avx_intrinsics.h"
 
 #define FC_TARGET __attribute__((target("avx2,pclmul,vpclmulqdq")))
 

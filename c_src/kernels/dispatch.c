@@ -6,6 +6,10 @@
 #if defined(FC_X86)
 #include <cpuid.h>
 
+/* Bits of CPUID, which old compilers name differently or not at all. */
+enum { PCLMUL = 1 << 1, SSSE3 = 1 << 9, SSE4_2 = 1 << 20, OSXSAVE = 1 << 27, AVX = 1 << 28 };
+enum { BMI = 1 << 3, AVX2 = 1 << 5, VPCLMULQDQ = 1 << 10 }; /* in leaf 7 */
+
 static int saves_avx_registers(void)
 {
     uint32_t low, high;
@@ -13,43 +17,64 @@ static int saves_avx_registers(void)
     return (low & 6) == 6;
 }
 
+/* Old compilers lack __get_cpuid_count. */
+static int read_leaf_7(unsigned *b, unsigned *c)
+{
+    unsigned a, d;
+    if (__get_cpuid_max(0, NULL) < 7)
+        return 0;
+    __cpuid_count(7, 0, a, *b, *c, d);
+    return 1;
+}
+
 static size_t list_fast_kernels(const fc_kernel **list)
 {
-    const unsigned basic = bit_OSXSAVE | bit_AVX | bit_SSE4_2 | bit_PCLMUL;
-    const unsigned extended = bit_AVX2 | bit_BMI;
+    const unsigned basic = OSXSAVE | AVX | SSE4_2 | PCLMUL, extended = AVX2 | BMI;
     unsigned a, b, c, d;
     size_t count = 0;
     if (__get_cpuid(1, &a, &b, &c, &d) && (c & basic) == basic && saves_avx_registers() &&
-        __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & extended) == extended) {
-        if (c & bit_VPCLMULQDQ)
+        read_leaf_7(&b, &c) && (b & extended) == extended) {
+#ifdef FC_VPCLMUL
+        if (c & VPCLMULQDQ)
             list[count++] = &fc_kernel_avx2_vpclmul;
+#endif
         list[count++] = &fc_kernel_avx2;
     }
-    if (__get_cpuid(1, &a, &b, &c, &d) && c & bit_SSSE3)
+    if (__get_cpuid(1, &a, &b, &c, &d) && c & SSSE3)
         list[count++] = &fc_kernel_ssse3;
     list[count++] = &fc_kernel_sse2;
     return count;
 }
 
 #elif defined(FC_NEON)
-#ifdef __linux__
+#if defined(__linux__)
 #include <sys/auxv.h>
-#define HAS(bit) (getauxval(AT_HWCAP) >> (bit) & 1)
-#else
-#define HAS(bit) 1 /* elsewhere a kernel is built only if the compiler may assume it */
+#define HAS_AARCH64_CRC (getauxval(AT_HWCAP) >> 7 & 1)
+#define HAS_ARMV7_NEON (getauxval(AT_HWCAP) >> 12 & 1)
+#elif defined(__APPLE__) && defined(FC_ARM_CRC) && !defined(__ARM_FEATURE_CRC32)
+#include <sys/sysctl.h>
+#define HAS_AARCH64_CRC system_reports_crc() /* the oldest 64-bit iPhones lack it */
+
+static int system_reports_crc(void)
+{
+    int value = 0;
+    size_t size = sizeof value;
+    return !sysctlbyname("hw.optional.armv8_crc32", &value, &size, NULL, 0) && value;
+}
+#else /* elsewhere a kernel is built only if the compiler may assume it */
+#define HAS_AARCH64_CRC 1
+#define HAS_ARMV7_NEON 1
 #endif
-#define AARCH64_CRC_BIT 7
-#define ARMV7_NEON_BIT 12
 
 static size_t list_fast_kernels(const fc_kernel **list)
 {
     size_t count = 0;
 #ifdef FC_ARM_CRC
-    if (HAS(AARCH64_CRC_BIT))
+    if (HAS_AARCH64_CRC)
         list[count++] = &fc_kernel_neon_crc;
 #endif
 #ifndef __aarch64__
-    if (!HAS(ARMV7_NEON_BIT))
+    if (!HAS_ARMV7_NEON)
         return 0;
 #endif
     list[count++] = &fc_kernel_neon;

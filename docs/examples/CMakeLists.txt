@@ -4,10 +4,15 @@ project(fountain_codec_examples LANGUAGES C)
 
 find_package(fountain_codec 1.0 REQUIRED)
 
-foreach(example round_trip receiver)
-  add_executable(${example} ${example}.c)
-  target_link_libraries(${example} PRIVATE fountain_codec::fountain_codec)
-endforeach()
+add_executable(round_trip round_trip.c)
+target_link_libraries(round_trip PRIVATE fountain_codec::fountain_codec)
+
+if(WIN32) # the other examples use POSIX sockets
+  return()
+endif()
+
+add_executable(receiver receiver.c)
+target_link_libraries(receiver PRIVATE fountain_codec::fountain_codec)
 
 find_package(OpenSSL)
 if(OpenSSL_FOUND)

@@ -137,7 +137,7 @@ static void proof(void)
     fc_stream_client *client;
     hmac_key secret = {.size = FC_STREAM_MAC_SIZE};
     for (const char *digit = take_word() + 5; *digit; digit++, bit += 6) {
-        const long pair = (strchr(BASE64, *digit) - BASE64) << (10 - bit % 8);
+        const ptrdiff_t pair = (strchr(BASE64, *digit) - BASE64) << (10 - bit % 8);
         bytes[bit / 8] |= (uint8_t)(pair >> 8);
         bytes[bit / 8 + 1] = (uint8_t)pair;
     }

@@ -14,7 +14,7 @@ static inline int read_command(void)
 {
     size_t size = 0;
     while (!size || received[size - 1] != '\n') {
-        const ssize_t more = read(STDIN_FILENO, received + size, LONGEST_COMMAND - size);
+        const ssize_t more = read(STDIN_FILENO, received + size, (unsigned)(LONGEST_COMMAND - size));
         if (more <= 0)
             return 0;
         size += (size_t)more;
@@ -59,7 +59,7 @@ static size_t pending_size;
 static inline void send_pending(void)
 {
     for (size_t at = 0; at < pending_size;) {
-        const ssize_t sent = write(STDOUT_FILENO, pending + at, pending_size - at);
+        const ssize_t sent = write(STDOUT_FILENO, pending + at, (unsigned)(pending_size - at));
         if (sent <= 0)
             _exit(1);
         at += (size_t)sent;
