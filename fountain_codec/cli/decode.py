@@ -10,6 +10,7 @@ from ..files.reports import counted
 from ..text import printable
 from . import file_arguments as shared
 from . import options, terminal
+from .console import console
 from .exits import DONE, MISSING, UsageError
 from .progress import progress_bar
 
@@ -47,7 +48,11 @@ def run(args: Namespace) -> int:
     _check(args)
     total = shared.total_size(*args.inputs)
     try:
-        with shared.suggesting_force(), progress_bar("decode", total, args.quiet) as progress:
+        with (
+            shared.suggesting_force(),
+            console(args.quiet),
+            progress_bar("decode", total, args.quiet) as progress,
+        ):
             report = decode_file(
                 [shared.source(name) for name in args.inputs],
                 shared.target(args.output, allow_terminal=True),

@@ -16,6 +16,7 @@ from ..net.udp import address
 from ..wire.errors import describe_unknown
 from . import network_arguments as shared
 from . import options, running, terminal
+from .console import console
 from .exits import DONE, MISSING, UsageError
 from .file_arguments import is_same_output, suggesting_force
 
@@ -90,7 +91,7 @@ def run(args: Namespace) -> int:
     for name in ("latency", "steady", "policy", "repair", "repair_from", "keep_listening"):
         settings[name] = getattr(args, name)
     token = os.environ.get("FCODEC_TOKEN") if args.token is None else args.token
-    with running.console(args.quiet) as screen, suggesting_force():
+    with console(args.quiet) as screen, suggesting_force():
         make = partial(
             Receiver, args.address, args.output, overwrite=args.force, token=token, **settings
         )

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
 from . import options
+from .console import console
 from .exits import DONE, UsageError
 
 _FLAGS = (
@@ -125,7 +126,7 @@ def run(args: Namespace) -> int:
             "return": asdict(relay.back.counts),
         }
 
-    with running.console(args.quiet) as screen, running.stats_file(args.stats) as stats:
+    with console(args.quiet) as screen, running.stats_file(args.stats) as stats:
         if relay.repair_address:
             screen.say(f"repair path on {relay.repair_address}")
         running.run_job(

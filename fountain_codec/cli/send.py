@@ -16,6 +16,7 @@ from ..stream import RepairClass
 from ..wire.limits import MAX_SYMBOLS
 from . import network_arguments as shared
 from . import options, running
+from .console import console
 from .exits import DONE, MISSING, UsageError
 
 _CLASS_FIELDS: dict[str, Callable[[str], Any]] = {
@@ -184,7 +185,7 @@ def run(args: Namespace) -> int:
         if args.overhead != "auto":
             raise UsageError("--max-overhead needs --overhead auto")
         settings["max_overhead"] = args.max_overhead
-    with running.console(args.quiet) as screen:
+    with console(args.quiet) as screen:
         make = partial(Sender, source, args.destination, **settings)
         sender = shared.when_network_is_up(make, args, screen.warn)
         with closing(sender), running.stats_file(args.stats) as stats:

@@ -23,6 +23,9 @@ _TLS_MISMATCH = re.compile(
 class WebFault(Exception):
     """A failure that another attempt would meet too."""
 
+    def __init__(self, text: str) -> None:
+        super().__init__(printable(text))  # it may quote the server
+
     def __str__(self) -> str:
         return printable(super().__str__())  # it may quote the server
 

@@ -13,6 +13,7 @@ import time
 
 import pytest
 
+from fountain_codec.cli.main import main
 from fountain_codec.files import decode_file
 from tests.files.helpers import MANIFEST, damage, decode, encode, fcodec, keep, kind, noise
 from tests.files.web_server import DATA, Handler, serving
@@ -233,6 +234,22 @@ def test_passing_faults_get_growing_pauses_and_a_notice(capture, clock, caplog):
     for failures, (before, after) in enumerate(itertools.pairwise(moments[:7])):
         assert 0.2 * 2**failures < after - before < 0.7 * 2**failures
     assert "502 Bad Gateway; trying again in" in caplog.messages[-1]
+
+
+def test_the_command_tells_of_a_pause_and_escapes_the_servers_words(capture, tmp_path, capsys):
+    def habit(h, spans):
+        h.reply(429 if h.server.requests == 1 else 404, b"", [("Retry-After", 2)], reason="\x1b[2J")
+
+    (tmp_path / "in").write_bytes(capture)
+    with serving(habit) as (url, _):
+        assert (
+            main(["decode", f"{tmp_path}/in", "-o", f"{tmp_path}/out", "--repair-from", url]) == 1
+        )
+    answered = f"fcodec: {url}: the server answered"
+    assert capsys.readouterr().err.splitlines() == [
+        rf"{answered} 429 \x1b[2J, and asks for a wait of 2 s; trying again in 2 s",
+        rf"{answered} 404 \x1b[2J",
+    ]
 
 
 def test_an_outage_does_not_end_the_use_of_many_ranges(capture):
