@@ -16,7 +16,7 @@ PUBLIC = {
         PacketBatch PacketRejected""",
     "fountain_codec.files": """
         DamageReport DecodeReport EncodeReport FileInfo Gap MissingData answer_request damage_file
-        decode_file encode_file inspect_file""",
+        decode_file encode_file inspect_file LeftOut Margin VerifyReport verify_file""",
     "fountain_codec.net": "Receiver ReceiverStats Sender SenderStats",
     "fountain_codec.stream": """
         DEFAULT_CLASSES BlockStore ClientStats Datagram Gap Opener ReceiveStats Refused RepairClass

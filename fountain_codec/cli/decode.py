@@ -1,18 +1,24 @@
 """`fcodec decode`"""
 
 import os
+import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 
-from ..files import DecodeReport, MissingData, decode_file
+from ..files import MissingData, decode_file
+from ..files.names import give_name, name_taken
 from ..files.outputs import open_output
 from ..files.repair import DEFAULT_TIMEOUT, check_original, is_url
-from ..files.reports import counted
+from ..files.reports import ByteRange, counted
 from ..text import printable
 from . import file_arguments as shared
-from . import options, terminal
+from . import options, packet_inputs, terminal
 from .console import console
 from .exits import DONE, MISSING, UsageError
 from .progress import progress_bar
+
+_PARTIAL_SUFFIX = ".partial"
+_RANGES_ON_A_TERMINAL = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,7 +28,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="IN",
         help="packet files, partial captures and patches, to be merged; - is standard input",
     )
-    shared.add_output(parser, "OUT", "the file to rebuild")
+    shared.add_output(parser, "OUT", "the file to rebuild", f"IN without {shared.SUFFIX}")
+    parser.add_argument(
+        "--partial",
+        action="store_true",
+        help="if data is missing, write what is known, with zeros for the rest, and list the "
+        f"missing bytes; a default OUT then ends in {_PARTIAL_SUFFIX}",
+    )
     parser.add_argument(
         "--repair-from",
         metavar="FILE|URL",
@@ -45,7 +57,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    _check(args)
+    packet_inputs.check(args.inputs)
+    name = first_name = _output_name(args)
+    if args.partial and args.output is None and name != "-":
+        first_name += _PARTIAL_SUFFIX  # until the file has proved to be whole
+        with shared.suggesting_force():
+            if not args.force and os.path.lexists(name):
+                raise name_taken(name)
+    _check(args, {name, first_name})
     total = shared.total_size(*args.inputs)
     try:
         with (
@@ -55,27 +74,60 @@ def run(args: Namespace) -> int:
         ):
             report = decode_file(
                 [shared.source(name) for name in args.inputs],
-                shared.target(args.output, allow_terminal=True),
+                shared.target(first_name, allow_terminal=True),
                 repair_from=args.repair_from,
                 timeout=args.timeout,
                 stream=args.stream,
+                partial=args.partial,
                 overwrite=args.force,
                 threads=args.threads,
                 progress=progress,
             )
     except MissingData as missing:
         terminal.say(f"fcodec: {missing}")
+        packet_inputs.warn_of(missing, args.inputs, args)
+        if missing.ranges is not None:
+            terminal.say(_describe_partial(first_name, missing.ranges))
         if missing.request and (args.request_out or not missing.unknown):
             _offer_repair(args, missing.request)
         return MISSING
-    shared.summarise(args, _summary(report))
+    if first_name != name:
+        give_name(first_name, name, args.force)
+        with suppress(FileNotFoundError):
+            os.unlink(first_name)
+    written = f"\nwrote {printable(name)}" if args.output is None and name != "-" else ""
+    verified = f"SHA-256 verified: {report.sha256}"
+    shared.summarise(args, f"decoded {packet_inputs.details(report)}\n{verified}{written}")
+    packet_inputs.warn_of(report, args.inputs, args)
     return DONE
 
 
-def _check(args: Namespace) -> None:
-    if args.inputs.count("-") > 1:
-        raise UsageError("standard input can be read only once")
-    if args.request_out and shared.is_same_output(args.request_out, args.output):
+def _output_name(args: Namespace) -> str:
+    if args.output is not None:
+        return str(args.output)
+    first: str = args.inputs[0]
+    if first == "-":
+        if sys.stdout.isatty() and not args.force:
+            raise UsageError("name the output with -o, or redirect standard output")
+        return "-"
+    stem, suffix = os.path.splitext(first)
+    if suffix.lower() != shared.SUFFIX:
+        os.stat(first)  # a mistyped name is the likelier cause
+        raise UsageError(f"{first} does not end in {shared.SUFFIX}, so name the output with -o")
+    if args.stream is not None and len(args.inputs) > 1:
+        raise UsageError("--stream may pick the file of any input, so name the output with -o")
+    if os.path.exists(stem) and (not os.path.isfile(stem) or _is_input(stem, args)):
+        raise UsageError(f"{stem} cannot be replaced, so name the output with -o")
+    return stem
+
+
+def _is_input(path: str, args: Namespace) -> bool:
+    names = [*args.inputs, args.repair_from or "-"]
+    return any(os.path.exists(name) and os.path.samefile(name, path) for name in names)
+
+
+def _check(args: Namespace, outputs: set[str]) -> None:
+    if args.request_out and any(shared.is_same_output(args.request_out, name) for name in outputs):
         raise UsageError("--request-out and -o must differ")
     if args.repair_from is not None:
         try:
@@ -101,15 +153,13 @@ def _offer_repair(args: Namespace, request: bytes) -> None:
     )
 
 
-def _summary(report: DecodeReport) -> str:
-    notes = [
-        (report.dopings, counted(report.dopings, "doped symbol")),
-        (report.duplicates, counted(report.duplicates, "duplicate")),
-        (report.damaged_bytes, f"{counted(report.damaged_bytes, 'damaged byte')} skipped"),
-        *((count, f"{count} rejected ({why})") for why, count in report.rejected.items()),
-    ]
-    details = "".join(f", {text}" for count, text in notes if count)
-    return (
-        f"decoded {counted(report.length, 'byte')} from {counted(report.packets, 'packet')}"
-        f"{details}\nSHA-256 verified: {report.sha256}"
-    )
+def _describe_partial(name: str, ranges: tuple[ByteRange, ...]) -> str:
+    count = sum(stop - start for start, stop in ranges if stop is not None)
+    where = "standard output" if name == "-" else printable(name)
+    lines = [f"{where} is partial, with zeros for {counted(count, 'missing byte')}"]
+    shown = _RANGES_ON_A_TERMINAL if sys.stderr.isatty() else len(ranges)
+    for start, stop in ranges[:shown]:
+        lines.append(f"  bytes {start}-{stop - 1}" if stop else f"  bytes {start}- (if any)")
+    if rest := ranges[shown:]:
+        lines.append(f"  and {counted(len(rest), 'more range')}: add 2> FILE to list them all")
+    return "\n".join(lines)

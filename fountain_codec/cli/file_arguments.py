@@ -13,11 +13,13 @@ from ..wire.limits import MAX_STREAM
 from . import options, terminal
 from .exits import UsageError
 
+SUFFIX = ".fc"
 
-def add_output(parser: ArgumentParser, metavar: str, meaning: str) -> None:
-    parser.add_argument(
-        "-o", "--output", required=True, metavar=metavar, help=f"{meaning}; - is standard output"
-    )
+
+def add_output(parser: ArgumentParser, metavar: str, meaning: str, default: str = "") -> None:
+    """With no `default` to describe, the output is required."""
+    text = f"{meaning}; - is standard output{f' (default: {default})' if default else ''}"
+    parser.add_argument("-o", "--output", required=not default, metavar=metavar, help=text)
     parser.add_argument("-f", "--force", action="store_true", help="overwrite existing files")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress or summary")
 

@@ -19,6 +19,7 @@ from .exits import ERROR, USAGE, UsageError
 COMMANDS = {
     "encode": "protect a file: turn it into packets",
     "decode": "rebuild a file from its packets",
+    "verify": "check a packet file, and show how much more damage it can take",
     "answer": "make the patch that a repair request asks for",
     "info": "describe a packet file",
     "channel": "damage packets on purpose, in a file or as a UDP relay",

@@ -11,8 +11,19 @@ if TYPE_CHECKING:
     from .damage import damage_file
     from .encoding import encode_file
     from .jobs import answer_request, decode_file
-    from .reports import DamageReport, DecodeReport, EncodeReport, FileInfo, Gap, MissingData
+    from .reports import (
+        DamageReport,
+        DecodeReport,
+        EncodeReport,
+        FileInfo,
+        Gap,
+        LeftOut,
+        Margin,
+        MissingData,
+        VerifyReport,
+    )
     from .survey import inspect_file
+    from .verifying import verify_file
 
 __all__ = [
     "DamageReport",
@@ -20,12 +31,16 @@ __all__ = [
     "EncodeReport",
     "FileInfo",
     "Gap",
+    "LeftOut",
+    "Margin",
     "MissingData",
+    "VerifyReport",
     "answer_request",
     "damage_file",
     "decode_file",
     "encode_file",
     "inspect_file",
+    "verify_file",
 ]
 
 _HOMES = {
@@ -34,12 +49,16 @@ _HOMES = {
     "EncodeReport": ".reports",
     "FileInfo": ".reports",
     "Gap": ".reports",
+    "LeftOut": ".reports",
+    "Margin": ".reports",
     "MissingData": ".reports",
+    "VerifyReport": ".reports",
     "answer_request": ".jobs",
     "damage_file": ".damage",
     "decode_file": ".jobs",
     "encode_file": ".encoding",
     "inspect_file": ".survey",
+    "verify_file": ".verifying",
 }
 
 if not TYPE_CHECKING:

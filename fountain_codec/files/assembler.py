@@ -25,18 +25,13 @@ from .batches import MAX_BATCH
 from .crew import Crew
 from .intake import Intake
 from .layout import Layout, symbols_in
+from .margin import PacketCensus
 from .outputs import Output
-from .reports import DecodeReport, Gap, MissingData
-from .settings import MAX_BLOCK_SIZE
+from .reports import DecodeReport, Gap, MissingData, WrongDigest
+from .settings import FREE_OPEN_BLOCKS, MAX_BLOCK_SIZE, MAX_OPEN_BLOCKS, PACKETS_PER_OPEN_BLOCK
 from .solver import Outcome, Solver
 from .store import PacketStore, Pile
-from .writer import BlockWriter
-
-# A reader keeps this many incomplete blocks, one more for every few packets in them, and no more
-# than the maximum. So a flood of block numbers is refused early, and a large damaged file is not.
-FREE_OPEN_BLOCKS = 4096
-PACKETS_PER_OPEN_BLOCK = 16
-MAX_OPEN_BLOCKS = 2**17
+from .writer import BlockSink, BlockWriter
 
 _MARGIN = 10  # packets beyond k at which a first attempt seldom fails
 _THIN = 32  # a block with under 1 / _THIN of its packets is not worth the k steps of an attempt
@@ -58,12 +53,21 @@ class _Block:
 
 
 class Assembler:
-    """With no `output`, it only finds out which blocks can be solved."""
+    """With no `output` or `sink`, it only finds out which blocks can be solved."""
 
-    def __init__(self, output: Output | None, stream: int | None = None, threads: int = 1) -> None:
+    def __init__(
+        self,
+        output: Output | None,
+        stream: int | None = None,
+        threads: int = 1,
+        *,
+        sink: BlockSink | None = None,
+        census: PacketCensus | None = None,
+    ) -> None:
         self.intake, self.layout = Intake(stream), Layout()
         self.writer = BlockWriter(output) if output else None
-        self.packets = 0
+        self._sink, self._census = sink or self.writer, census
+        self.packets = self.manifests = 0
         self.folder = output.folder if output else None
         # A thread that is stuck on a full pipe could not be interrupted.
         self._crew = Crew(1 if output and not output.folder else threads)
@@ -186,9 +190,11 @@ class Assembler:
         if manifest is None or not self.complete:
             gaps, request = self.shortfall()
             packets = request.to_packets() if request.is_answerable else []
-            raise MissingData(gaps, manifest is None, b"".join(packets), self.unknown)
-        if self.writer and not self.writer.finish(manifest):
-            raise ValueError(
+            missing = MissingData(gaps, manifest is None, b"".join(packets), self.unknown)
+            missing.left_out = self.intake.left_out
+            raise missing
+        if self._sink and not self._sink.finish(manifest):
+            raise WrongDigest(
                 "the decoded file fails its SHA-256 check: the packets mix different versions of "
                 "the file, or the original that repaired it has changed"
             )
@@ -202,7 +208,18 @@ class Assembler:
             duplicates=self._duplicates,
             rejected=dict(+self.rejected),
             damaged_bytes=damaged_bytes,
+            left_out=self.intake.left_out,
         )
+
+    def unfinished(self) -> dict[int, list[BlockInfo]]:
+        """The identities of each block that has packets and is not done, by number."""
+        return {n: [block.info for block in blocks] for n, blocks in self._by_number.items()}
+
+    def known_symbols(self, info: BlockInfo) -> dict[int, bytes]:
+        """What the packets of an unfinished block determine."""
+        assert self._store
+        pile = next(block.pile for block in self._by_number[info.number] if block.info == info)
+        return self._solver.known_symbols(info, self._store.read(pile))
 
     def _take_manifests(self, batch: PacketBatch) -> None:
         self._collect(0)  # a job under way may be about to fix the block size
@@ -212,12 +229,16 @@ class Assembler:
                 self._reject("too-large", copies)
             elif not (manifest and self.layout.adopt(manifest)):
                 self._reject("manifest", copies)
+            else:
+                self.manifests += copies
         if self.layout.manifest and not was_known:
             self._drop_misfits()
 
     def _take_symbols(self, batch: PacketBatch, keys: NDArray[np.uint64]) -> None:
         if self._store is None:
             self._store = PacketStore(self.intake.symbol_size + PACKET_OVERHEAD, self.folder)
+        if self._census:
+            self._census.add(batch, keys)
         step = self._store.capacity // 4
         for start in range(0, len(batch), step):
             self._make_room(self._store, min(step, len(batch) - start))
@@ -326,12 +347,12 @@ class Assembler:
         """The only method that runs on other threads."""
         assert self._store
         outcome, data = self._solver.solve(info, partial(self._store.read, pile))
-        if self.writer and data and offset is not None:
-            self.writer.place(data, offset)
+        if self._sink and data and offset is not None:
+            self._sink.place(data, offset)
         if previous:
             previous.result()
-        if self.writer and data and offset is not None:
-            self.writer.commit(info.number, data, offset)
+        if self._sink and data and offset is not None:
+            self._sink.commit(info.number, data, offset)
         return outcome
 
     def _collect(self, leave: int) -> None:
@@ -347,6 +368,8 @@ class Assembler:
                 block.due = block.tried_at + max(outcome.missing, pause)
             elif placed:
                 self._mark_done(block.info, outcome)
+                if self._census:
+                    self._census.mark_solved(block.key, block.info)
             else:
                 block.due = 0
             if block.key in self._open and block.count >= block.due:

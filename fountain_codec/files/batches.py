@@ -18,6 +18,7 @@ Positions = NDArray[np.int64]
 
 SMALLEST_CHUNK = 2**17  # holds the largest packet, with room to move on
 MAX_BATCH = 2048  # packets in one batch from a Scanner
+_INDEX_OFFSET = 11  # of three bytes in a packet's header
 
 
 def even_batch(buffer: memoryview, offsets: Positions, size: int) -> PacketBatch:
@@ -35,6 +36,15 @@ def kinds_of(batch: PacketBatch) -> NDArray[np.uint8]:
     base, offsets, _, count = to_c(batch)
     lib.fc_read_kinds(base, offsets, count, ffi.from_buffer("uint8_t[]", kinds))
     return kinds
+
+
+def indices_of(batch: PacketBatch) -> Positions:
+    """The symbol indices, of packets that are known to be valid."""
+    buffer, offsets, _ = parts_of(batch)
+    data, at = np.frombuffer(buffer, np.uint8), np.asarray(offsets) + _INDEX_OFFSET
+    high, middle, low = (data[at + n].astype(np.int64) for n in range(3))
+    indices: Positions = high << 16 | middle << 8 | low
+    return indices
 
 
 def copy_packets(batch: PacketBatch, out: memoryview, places: Positions) -> None:
@@ -85,6 +95,7 @@ class Scanner:
         self._chunk_size = max(chunk_size, SMALLEST_CHUNK)
         self._scan = ffi.new("fc_scan *")
         self.size = 0  # bytes read so far
+        self.batch_offset = 0  # the byte among those from which the latest batch's offsets count
 
     @property
     def skipped(self) -> int:
@@ -104,7 +115,7 @@ class Scanner:
             if self._progress:
                 self._progress(count)
             end = kept + count
-            last = end < len(buffer)
+            last, self.batch_offset = end < len(buffer), self.size - end
             self._scan.position = 0
             while batch := self._find(buffer[:end], last):
                 yield batch

@@ -14,6 +14,7 @@ from ..wire.limits import MAX_STREAM, check_range
 from ..wire.manifest import MANIFEST_KIND, Manifest
 from .batches import Labels, sizes_of
 from .joining import byte_count
+from .reports import LeftOut
 
 # Damage can lay bare packets that were only data, so the first packet does not pick the file.
 _EVIDENCE = 2**19
@@ -21,17 +22,27 @@ _STREAMS_LISTED = 16
 _MANIFESTS_PARSED = 256  # different ones
 
 
+def main_stream(batch: PacketBatch) -> int | None:
+    """The stream that most of these valid packets of files have, by bytes."""
+    labels = Labels.of(batch, True)
+    usable = labels.symbols | (labels.kinds == MANIFEST_KIND)
+    streams, sizes = labels.families[usable] >> 16, sizes_of(batch)[usable]
+    return busiest(zip(streams.tolist(), sizes.tolist(), strict=True)) if len(streams) else None
+
+
 class Intake:
     """Settles on the stream and symbol size that most of the first bytes have."""
 
     def __init__(self, stream: int | None) -> None:
-        self._wanted = None if stream is None else check_range("stream", stream, 0, MAX_STREAM)
+        self.wanted = None if stream is None else check_range("stream", stream, 0, MAX_STREAM)
         self._family: int | None = None
         self._early: list[bytes] = []
         self._early_size = 0
         self._parsed: dict[bytes, Manifest | None] = {}
+        self.taken = 0  # grows with each batch that has packets of the file
         self.rejected: Counter[str] = Counter()
         self.other_streams: set[int] = set()
+        self.unused_inputs: list[LeftOut] = []
 
     @property
     def settled(self) -> bool:
@@ -45,6 +56,12 @@ class Intake:
     def symbol_size(self) -> int:
         return (self._family or 0) & 0xFFFF
 
+    @property
+    def left_out(self) -> tuple[LeftOut, ...]:
+        """The inputs that gave nothing, then the other files that were mixed into the rest."""
+        mixed = self.other_streams - {each.stream for each in self.unused_inputs}
+        return (*self.unused_inputs, *(LeftOut(None, stream) for stream in sorted(mixed)))
+
     def sift(
         self, batch: PacketBatch, checked: bool
     ) -> tuple[PacketBatch, NDArray[np.uint64], PacketBatch]:
@@ -54,10 +71,11 @@ class Intake:
         usable = symbols | manifests
         if self._family is not None:
             ours = usable & (labels.families == self._family)
-        elif self._wanted is not None:
-            ours = usable & (labels.families >> 16 == self._wanted)
+        elif self.wanted is not None:
+            ours = usable & (labels.families >> 16 == self.wanted)
         else:
             ours = usable
+        self.taken += bool(ours.any())
         if not ours.all():
             self._count(labels, usable, usable & ~ours)
         if self._family is None:
@@ -89,7 +107,7 @@ class Intake:
         for kind, count in Counter(labels.kinds[~usable].tolist()).items():
             self.rejected[native.status_name(kind) if kind < 0 else "kind"] += count
         streams = labels.families[foreign] >> 16
-        own = self.stream if self.settled else self._wanted
+        own = self.stream if self.settled else self.wanted
         is_invalid = (labels.kinds[foreign] == MANIFEST_KIND) & (streams == own)
         invalid = int(is_invalid.sum())
         self.rejected += Counter(manifest=invalid, foreign=len(streams) - invalid)

@@ -5,6 +5,8 @@ import io
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from itertools import repeat
+from typing import IO
 
 import numpy as np
 
@@ -14,16 +16,19 @@ from ..wire.errors import NEWER_RELEASE, describe_unknown
 from ..wire.file_messages import FILE_REQUEST_KIND, MANIFEST_KIND, RequestFile
 from ..wire.packet import Kind
 from .answerer import Answerer, recover_manifest
-from .assembler import FREE_OPEN_BLOCKS, MAX_OPEN_BLOCKS, Assembler
+from .assembler import Assembler
 from .batches import Scanner, kinds_of
+from .block_order import BlockOrderReader
 from .crew import check_threads
 from .inputs import Place, Progress, name_of, open_input
+from .intake import main_stream
 from .joining import CHUNK_SIZE, byte_count, write_batch
 from .origins import FileOrigin, not_the_original
 from .outputs import open_output
+from .partial import write_partial
 from .repair import DEFAULT_TIMEOUT, check_original, is_url, repair
-from .reports import DecodeReport
-from .settings import MAX_BLOCK_SIZE
+from .reports import DecodeReport, LeftOut, MissingData
+from .settings import FREE_OPEN_BLOCKS, MAX_BLOCK_SIZE, MAX_OPEN_BLOCKS
 
 _PATCH_MANIFESTS = 4
 
@@ -35,6 +40,7 @@ def decode_file(
     repair_from: Place | None = None,
     timeout: float = DEFAULT_TIMEOUT,
     stream: int | None = None,
+    partial: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -42,27 +48,29 @@ def decode_file(
     """Rebuild a file from packet files and patches, and verify it. Raises MissingData if short.
 
     `repair_from` is the original, as a file or a URL, from which to fetch what is missing.
+    With `partial`, `target` gets what is known before MissingData is raised.
     """
-    places = _listed(sources)
+    places = listed(sources)
     threads = check_threads(threads)
     if repair_from is not None:
         check_original(repair_from, timeout)
     originals = [] if repair_from is None or is_url(repair_from) else [repair_from]
     with ExitStack() as stack:
         files = [stack.enter_context(open_input(place, "sources")) for place in places]
-        opened = open_output(target, overwrite, [*files, *originals], rescue=True)
+        # What is rescued is called verified, which a partial file is not.
+        opened = open_output(target, overwrite, [*files, *originals], rescue=not partial)
         output = stack.enter_context(opened)
         assembler = stack.enter_context(Assembler(output, stream, threads))
-        chunk_size = min(CHUNK_SIZE, 8 * CHUNK_SIZE // len(files))
-        scanners = [Scanner(file, progress, chunk_size) for file in files]
-        read_packets(assembler, scanners)
-        for scanner in scanners:
-            assembler.count_unknown(scanner.unknown)
-        if not assembler.packets and any(scanner.size for scanner in scanners):
-            raise nothing_usable(assembler, places, stream)
+        damaged_bytes = read_files(assembler, files, progress)
         if repair_from is not None:
             repair(assembler, repair_from, timeout, progress)
-        return assembler.finish(sum(scanner.skipped for scanner in scanners))
+        try:
+            return assembler.finish(damaged_bytes)
+        except MissingData as missing:
+            if partial and assembler.packets:
+                missing.ranges = write_partial(assembler)
+                stack.close()  # which keeps the output, as an exception does not
+            raise
 
 
 def answer_request(
@@ -108,26 +116,50 @@ def read_request(batches: Iterable[PacketBatch], scanner: Scanner, name: str) ->
     raise ValueError(f"{name} is not a usable request: {describe_unknown(scanner.unknown.total())}")
 
 
+def read_files(assembler: Assembler, files: list[IO[bytes]], progress: Progress | None) -> int:
+    """Feed in every file. Returns the bytes that were in no valid packet."""
+    chunk_size = min(CHUNK_SIZE, 8 * CHUNK_SIZE // len(files))
+    readers = [BlockOrderReader(file, progress, chunk_size) for file in files]
+    read_packets(assembler, readers)
+    scanners = [reader.scanner for reader in readers]
+    for scanner in scanners:
+        assembler.count_unknown(scanner.unknown)
+    if not assembler.packets and any(scanner.size for scanner in scanners):
+        raise nothing_usable(assembler, files)
+    return sum(scanner.skipped for scanner in scanners)
+
+
 def read_packets(assembler: Assembler, inputs: Sequence[Iterable[PacketBatch]]) -> None:
     """Feed in every input. The first that has packets picks the file.
 
     The inputs then advance together, block by block, so that what one capture lacks comes from the
     others while the block is still in memory.
     """
-    readers = [iter(batches) for batches in inputs]
-    for reader in readers:
-        while not assembler.intake.settled and (batch := next(reader, None)):
-            assembler.feed(batch, checked=True)
-        assembler.settle()
-    for batch in heapq.merge(*readers, key=_first_block):
-        _check_flood(assembler)
+    readers = [zip(repeat(place), batches, strict=False) for place, batches in enumerate(inputs)]
+    unused: dict[int, int | None] = dict.fromkeys(range(len(inputs)))  # and the stream of each
+
+    def feed(place: int, batch: PacketBatch) -> None:
+        if place in unused and unused[place] is None:
+            unused[place] = main_stream(batch)
+        before = assembler.intake.taken
         assembler.feed(batch, checked=True)
+        if assembler.intake.taken > before:
+            unused.pop(place, None)
+
+    for reader in readers:
+        while not assembler.intake.settled and (item := next(reader, None)):
+            feed(*item)
+        assembler.settle()
+    for item in heapq.merge(*readers, key=lambda item: _first_block(item[1])):
+        _check_flood(assembler)
+        feed(*item)
     _check_flood(assembler)
     assembler.flush()
+    assembler.intake.unused_inputs = [LeftOut(*each) for each in unused.items()]
 
 
-def nothing_usable(assembler: Assembler, places: list[Place], stream: int | None) -> ValueError:
-    names = ", ".join(map(name_of, places))
+def nothing_usable(assembler: Assembler, places: Sequence[Place]) -> ValueError:
+    names, stream = ", ".join(map(name_of, places)), assembler.intake.wanted
     if assembler.rejected["too-large"]:
         return ValueError(
             f"{names}: the blocks claim more than the limit of {MAX_BLOCK_SIZE} bytes"
@@ -144,7 +176,7 @@ def nothing_usable(assembler: Assembler, places: list[Place], stream: int | None
     )
 
 
-def _listed(sources: Place | Iterable[Place]) -> list[Place]:
+def listed(sources: Place | Iterable[Place]) -> list[Place]:
     if isinstance(sources, str | bytes | os.PathLike) or hasattr(sources, "read"):
         return [sources]  # type: ignore[list-item]
     places = list(sources) if isinstance(sources, Iterable) else []

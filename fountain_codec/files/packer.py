@@ -7,61 +7,64 @@ hole. What is left at the end joins the last whole group: a small group would no
 import hashlib
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future
+from contextlib import closing
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from itertools import cycle
 from typing import IO
 
 from .._core import ffi
-from ..block import native
 from ..block.batch import PacketBatch, batch_over, spread
-from ..block.driver import Driver
 from ..block.encoder import BlockEncoder, write_packets
 from ..block.memory import blank
-from ..wire.limits import MAX_BLOCK_NUMBER, MAX_INDEX, PACKET_OVERHEAD, check_range
+from ..wire.limits import MAX_BLOCK_NUMBER, PACKET_OVERHEAD, check_range
 from ..wire.manifest import MANIFEST_SIZE, Manifest
 from .crew import Crew
 from .inputs import Progress, fill
-from .settings import Settings, packet_count
+from .recipes import Recipe, recipe_for
+from .settings import Settings
 
-_GROUP_SIZE = 2**24
-_GROUP_BLOCKS = 256
 _BATCH_SIZE = 40 * 2**20  # a group that makes more than this is written in several batches
 _BATCH_PACKETS = 2**18
 
 
-@dataclass(frozen=True, slots=True)
-class _Recipe:
-    """A block's packets: `coded` symbols from index `first` on, then the `doped` ones."""
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Slice:
+    """A group's packets, or a share of them. Row n is packet n of each block."""
 
-    first: int
-    coded: int
-    doped: tuple[int, ...]
-
-    def __len__(self) -> int:
-        return self.coded + len(self.doped)
-
-
-@lru_cache(maxsize=16)
-def _recipe(k: int, settings: Settings, turn: int) -> _Recipe:
-    """Rows depend on k and not on the data, so one dry run proves the rank of all such blocks."""
-    count = packet_count(k, settings.overhead)
-    first = turn % ((MAX_INDEX + 1) // count) * count
-    dummy = BlockEncoder(bytes(k), 1, settings.code, settings.seed)
-    driver = Driver(native.to_c_block(dummy.block))
-    driver.feed_many(dummy.packets(first, min(count, 4 * k + 64)))
-    status, wanted = driver.flush()
-    native.check(status)
-    return _Recipe(first, count, wanted)
+    batch: PacketBatch  # all of the following, and the manifests, evenly mixed
+    first_block: int
+    whole_blocks: int
+    rows: range
+    whole_packets: memoryview  # row after row
+    short_rows: range  # of a short last block
+    short_packets: memoryview
 
 
 @dataclass(frozen=True, slots=True)
-class _Batch:
-    """A batch that is being made. Its manifests are filled in last, when the digest is known."""
+class _Started:
+    """A slice that is being made. Its manifests are filled in last, when the digest is known."""
 
     jobs: list[Future[None]]
-    packets: PacketBatch
+    part: Slice
     manifest_room: memoryview
+
+
+def grouped_hole(settings: Settings, length: int) -> int:
+    """The bytes that a packer's output can lose in one piece. `settings` are fitted to `length`."""
+    whole, rest = divmod(length, settings.block_size)
+    usual, short = (
+        recipe_for(settings.block_size if whole else 0, settings),
+        recipe_for(rest, settings),
+    )
+    group = settings.group_blocks
+    last_group = (group + whole % group if whole >= group else whole) * len(usual) + len(short)
+    packets = [last_group * recipe.spare // len(recipe) for recipe in (usual, short) if recipe]
+    if whole >= 2 * group:
+        packets.append(group * usual.spare)
+    # A hole touches one packet more than its length, and mixing in a short block is out by one.
+    count = min(packets, default=0) - 1 - bool(usual and short)
+    return max(0, count) * (settings.payload_size + PACKET_OVERHEAD)
 
 
 class Packer:
@@ -81,7 +84,7 @@ class Packer:
         self._turn = check_range("turn", turn, 0, 2**63)
         self._crew = Crew(threads)
         self._digest = hashlib.sha256()
-        self._length = 0
+        self.length = 0
         self._rooms = [blank(0), blank(0)]  # one batch is made while the other is in use
         self._given_stream = stream
         self.stream = 0
@@ -97,6 +100,11 @@ class Packer:
 
     def batches(self) -> Generator[PacketBatch, None, None]:
         """Each batch is valid until the next."""
+        with closing(self.slices()) as slices:
+            yield from (part.batch for part in slices)
+
+    def slices(self) -> Generator[Slice, None, None]:
+        """The same batches, for a caller who puts the packets in another order."""
         try:
             ready = None
             for started in self._start_batches():
@@ -117,7 +125,7 @@ class Packer:
 
     def _groups(self) -> Iterator[tuple[list[memoryview], Future[None], bool]]:
         """The parts of each group, the job that hashes it, and whether it is the last."""
-        size = self.block_size * max(1, min(_GROUP_BLOCKS, _GROUP_SIZE // self.block_size))
+        size = self.block_size * self._settings.group_blocks
         # One is being encoded, one waits to learn whether it is the last, and one is being read.
         buffers = cycle([blank(size) for _ in range(3)])
         group = self._read(next(buffers))
@@ -135,10 +143,10 @@ class Packer:
 
     def _read(self, buffer: memoryview) -> memoryview:
         count = fill(self._source, buffer)
-        self._length += count
+        self.length += count
         if self._progress:
             self._progress(count)
-        if self._length > self.block_size * (MAX_BLOCK_NUMBER + 1):
+        if self.length > self.block_size * (MAX_BLOCK_NUMBER + 1):
             raise ValueError(
                 f"a file can have at most {MAX_BLOCK_NUMBER + 1} blocks: raise k or symbol_size"
             )
@@ -162,13 +170,13 @@ class Packer:
     def _manifest(self) -> Manifest:
         return Manifest(
             stream=self.stream,
-            length=self._length,
+            length=self.length,
             block_size=self.block_size,
             symbol_size=self.symbol_size,
             digest=self._digest.digest(),
         )
 
-    def _start_batches(self) -> Iterator[_Batch]:
+    def _start_batches(self) -> Iterator[_Started]:
         number = 0
         for parts, hashing, last in self._groups():
             size = self.block_size
@@ -183,12 +191,12 @@ class Packer:
                 yield batch
             number += len(blocks)
 
-    def _recipe_for(self, block: memoryview) -> _Recipe:
-        return _recipe(-(-len(block) // self.symbol_size), self._settings, self._turn)
+    def _recipe_for(self, block: memoryview) -> Recipe:
+        return recipe_for(len(block), self._settings, self._turn)
 
     def _start_batch(
         self, blocks: list[memoryview], number: int, n: int, slices: int, manifests: int
-    ) -> _Batch:
+    ) -> _Started:
         """Start on slice `n` of each block's packets.
 
         Whole blocks write theirs straight into interleaved order. A short last block and the
@@ -213,7 +221,16 @@ class Packer:
             packets = batch_over(room, *spread(counts, [size, size, MANIFEST_SIZE]))
         else:
             packets = batch_over(room, *spread([sum(counts)], [size]))
-        return _Batch(jobs, packets, room[symbols_end:])
+        part = Slice(
+            batch=packets,
+            first_block=number,
+            whole_blocks=whole,
+            rows=shares[0] if whole else range(0),
+            whole_packets=room[: counts[0] * size],
+            short_rows=shares[-1] if whole < len(blocks) else range(0),
+            short_packets=room[counts[0] * size : symbols_end],
+        )
+        return _Started(jobs, part, room[symbols_end:])
 
     def _room(self, size: int) -> memoryview:
         self._rooms.reverse()
@@ -233,10 +250,10 @@ class Packer:
         doped = recipe.doped[max(0, share.start - recipe.coded) : max(0, share.stop - recipe.coded)]
         write_packets(encoder, coded, doped, ffi.from_buffer("uint8_t[]", out), stride)
 
-    def _finish(self, batch: _Batch) -> PacketBatch:
+    def _finish(self, batch: _Started) -> Slice:
         for job in batch.jobs:
             self._crew.result(job)
         if room := batch.manifest_room:
             self.manifest = self._manifest()
             room[:] = self.manifest.to_bytes() * (len(room) // MANIFEST_SIZE)
-        return batch.packets
+        return batch.part

@@ -5,6 +5,8 @@ from typing import Any
 
 from ..wire.errors import describe_unknown
 
+ByteRange = tuple[int, int | None]  # start and stop; None is the unknown end of the file
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class EncodeReport:
@@ -14,6 +16,15 @@ class EncodeReport:
     blocks: int
     packets: int
     size: int
+    hole: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class LeftOut:
+    """An input that gave nothing, or another file within an input, or both."""
+
+    input: int | None
+    stream: int | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -27,6 +38,25 @@ class DecodeReport:
     duplicates: int
     rejected: dict[str, int]
     damaged_bytes: int
+    left_out: tuple[LeftOut, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Margin:
+    """A block still solved in each of `trials` random losses of `spare` of its `packets`."""
+
+    block: int
+    k: int
+    packets: int
+    spare: int
+    trials: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class VerifyReport:
+    decoded: DecodeReport
+    manifests: int
+    weakest: Margin | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -67,6 +97,10 @@ class FileInfo:
     gaps: tuple[Gap, ...]
 
 
+class WrongDigest(ValueError):
+    """Every block is complete, and together they are not the file."""
+
+
 class MissingData(Exception):
     """The packets do not make the whole file. `request` is a request file for the rest."""
 
@@ -79,9 +113,12 @@ class MissingData(Exception):
         super().__init__("\n".join(lines) or "no packets came")
         self.gaps, self.manifest_missing, self.request = gaps, manifest_missing, request
         self.unknown = unknown
+        self.left_out: tuple[LeftOut, ...] = ()
+        self.ranges: tuple[ByteRange, ...] | None = None  # set once a partial file is written
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return MissingData, (self.gaps, self.manifest_missing, self.request, self.unknown)
+        arguments = self.gaps, self.manifest_missing, self.request, self.unknown
+        return MissingData, arguments, vars(self)
 
 
 def counted(count: int, noun: str) -> str:

@@ -13,9 +13,17 @@ MAX_BLOCK_SIZE = 2**30
 MAX_OVERHEAD = 100
 DEFAULT_K = 1000
 DEFAULT_SYMBOL_SIZE = 1280
+SAFE_EXCESS = 16  # packets beyond k, with which a block fails about once in 2**16 times
+
+# A reader keeps this many incomplete blocks, one more for every few packets in them, and no more
+# than the maximum. So a flood of block numbers is refused early, and a large damaged file is not.
+FREE_OPEN_BLOCKS = 4096
+PACKETS_PER_OPEN_BLOCK = 16
+MAX_OPEN_BLOCKS = 2**17
 
 _SMALL_FILE_SYMBOL_SIZES = (1280, 640, 320, 160, 80, 40)
 _LARGEST_DEFAULT_BLOCK = 2**24
+_GROUP_SIZE, _GROUP_BLOCKS = 2**24, 256
 # A large file has many blocks that can fail, and a small one has one.
 _LARGE_FAILURE, _SMALL_FAILURE = 1e-9, 1e-5
 _FEWEST_MANIFESTS = 12
@@ -29,6 +37,7 @@ class Settings:
     k: int | None = None
     symbol_size: int | None = None
     seed: int = 0
+    spread: bool = False
 
     def __post_init__(self) -> None:
         overhead: object = self.overhead
@@ -57,10 +66,22 @@ class Settings:
         return int(k) * self.payload_size
 
     @property
+    def group_blocks(self) -> int:
+        return group_blocks(self.block_size)
+
+    @property
     def manifests(self) -> int:
         """Enough copies to outlast the highest loss that the data can."""
         loss = max(self.overhead / (1 + self.overhead), 0.01)
         return max(_FEWEST_MANIFESTS, math.ceil(math.log(_LARGE_FAILURE, loss)))
+
+    def packet_count(self, k: int) -> int:
+        """When spread, a small block must outlast as large a share in one piece as the others."""
+        count = packet_count(k, self.overhead)
+        usual = packet_count(DEFAULT_K, self.overhead)
+        if not self.spread or k >= DEFAULT_K or usual <= DEFAULT_K + SAFE_EXCESS:
+            return count
+        return max(count, (k + SAFE_EXCESS) * usual // (DEFAULT_K + SAFE_EXCESS) + 2)
 
     def fitted_to(self, length: int) -> "Settings":
         """For a file below one block, the symbol size that gives the smallest output."""
@@ -73,6 +94,11 @@ class Settings:
             if k <= limits.MAX_SYSTEMATIC_SYMBOLS
         )
         return replace(self, k=k, symbol_size=size)
+
+
+def group_blocks(block_size: int) -> int:
+    """How many blocks are encoded together, with their packets interleaved."""
+    return max(1, min(_GROUP_BLOCKS, _GROUP_SIZE // block_size))
 
 
 @lru_cache(maxsize=64)

@@ -50,6 +50,11 @@ class Solver(threading.local):
         )
         return outcome, driver.data()
 
+    def known_symbols(self, block: BlockInfo, packets: Iterable[PacketBatch]) -> dict[int, bytes]:
+        """The source symbols that the packets determine. None, if one of them is shown to lie."""
+        driver, _, corrupt = self._run(block, packets)
+        return {} if corrupt else driver.known_symbols()
+
     def _run(
         self, block: BlockInfo, batches: Iterable[PacketBatch]
     ) -> tuple[Driver, tuple[int, ...], bool]:

@@ -15,6 +15,11 @@ MEMORY = 2**26  # holds the largest group that the packer interleaves, and the o
 _MAX_SLOTS = 2**18
 
 
+def capacity_for(packet_size: int) -> int:
+    """The packets that a store keeps in memory."""
+    return min(_MAX_SLOTS, MEMORY // packet_size)
+
+
 @dataclass(slots=True)
 class Pile:
     """Where one block's packets are. Those on disk came first."""
@@ -31,7 +36,7 @@ class PacketStore:
 
     def __init__(self, packet_size: int, folder: str | None) -> None:
         self._size = packet_size
-        self.capacity = self.free = min(_MAX_SLOTS, MEMORY // packet_size)
+        self.capacity = self.free = capacity_for(packet_size)
         self._memory = blank(self.capacity * packet_size)
         # A stack, so that a file in good order keeps to the pages that it has already touched.
         self._vacant = np.arange(self.capacity, dtype=np.int64)[::-1] * packet_size

@@ -1,6 +1,6 @@
 """Describes a packet file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from ..wire.limits import MAX_BLOCK_NUMBER
 from ..wire.packet import Kind
 from .assembler import Assembler
 from .batches import Scanner, kinds_of
+from .block_order import BlockOrderReader
 from .crew import check_threads
 from .inputs import Place, Progress, name_of, open_input
+from .intake import main_stream
 from .jobs import nothing_usable, read_packets, read_request
 from .layout import symbols_in
 from .reports import FileInfo, Gap
@@ -21,8 +23,8 @@ from .reports import FileInfo, Gap
 class _Tally:
     """Passes batches on, counting kinds. Until a symbol comes, this may be a request file."""
 
-    def __init__(self, scanner: Scanner) -> None:
-        self._scanner = scanner
+    def __init__(self, batches: Iterable[PacketBatch]) -> None:
+        self._batches = batches
         self.kinds = np.zeros(128, np.int64)
         self.messages: list[PacketBatch] = []
 
@@ -31,7 +33,7 @@ class _Tally:
         return bool(self.kinds[Kind.CODED] or self.kinds[Kind.DOPED])
 
     def __iter__(self) -> Iterator[PacketBatch]:
-        for batch in self._scanner:
+        for batch in self._batches:
             kinds = kinds_of(batch)
             self.kinds += np.bincount(kinds, minlength=len(self.kinds))
             if not self.has_symbols:
@@ -40,14 +42,22 @@ class _Tally:
             yield batch
 
 
+def first_stream(source: Place) -> int | None:
+    """The stream that dominates the start of a file, if it has packets."""
+    with open_input(source) as file:
+        streams = map(main_stream, Scanner(file))
+        return next((stream for stream in streams if stream is not None), None)
+
+
 def inspect_file(
     source: Place, *, stream: int | None = None, progress: Progress | None = None
 ) -> FileInfo:
     """Describe a packet, patch or request file. Every block is solved, to tell what is missing."""
     with open_input(source) as file, Assembler(None, stream, check_threads(None)) as assembler:
-        scanner = Scanner(file, progress)
-        tally = _Tally(scanner)
+        reader = BlockOrderReader(file, progress)
+        tally = _Tally(reader)
         read_packets(assembler, [tally])
+        scanner = reader.scanner
         assembler.count_unknown(scanner.unknown)
         packets, rejected = assembler.packets, dict(+assembler.rejected)
         if tally.kinds[FILE_REQUEST_KIND] and not tally.has_symbols:
@@ -63,7 +73,7 @@ def inspect_file(
                 if request.manifest or last < MAX_BLOCK_NUMBER
             ]
         elif not assembler.packets:
-            raise nothing_usable(assembler, [source], stream)
+            raise nothing_usable(assembler, [source])
         else:
             content = (
                 "patch" if tally.kinds[Kind.DOPED] and not tally.kinds[Kind.CODED] else "packets"

@@ -1,6 +1,7 @@
 """Puts decoded blocks in order, hashes them and writes them."""
 
 import hashlib
+from typing import Protocol
 
 from bitarray import bitarray
 
@@ -8,8 +9,18 @@ from ..block.memory import blank
 from ..wire.file_messages import Manifest
 from ..wire.limits import MAX_BLOCK_NUMBER
 from .joining import CHUNK_SIZE
-from .outputs import Output
+from .outputs import Output, naming
 from .scratch import Scratch
+
+
+class BlockSink(Protocol):
+    """Where solved blocks go. `BlockWriter` describes the steps."""
+
+    def place(self, data: memoryview, offset: int) -> None: ...
+
+    def commit(self, number: int, data: memoryview, offset: int) -> None: ...
+
+    def finish(self, manifest: Manifest) -> bool: ...
 
 
 class BlockWriter:
@@ -60,6 +71,23 @@ class BlockWriter:
         while not self._in_place and self._sent < self._hashed:
             self._send(self._read(self._sent, self._hashed))
         return True
+
+    def place_unverified(self, data: memoryview, offset: int) -> None:
+        """A part of a block that stays incomplete, for `finish_partial`."""
+        self._disk.write_at(data, offset)
+
+    def finish_partial(self, known: list[tuple[int, int]], length: int) -> None:
+        """In place of `finish`: give the `known` spans, which ascend, and zeros for the rest."""
+        if self._in_place:
+            with naming(self._output.name):
+                self._output.file.truncate(length)
+            return
+        zeros = memoryview(bytes(len(self._buffer)))
+        for start, stop in [*known, (length, length)]:
+            while self._sent < start:
+                self._send(zeros[: start - self._sent])
+            while self._sent < stop:
+                self._send(self._read(self._sent, stop))
 
     def close(self) -> None:
         self._disk.close()

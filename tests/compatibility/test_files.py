@@ -31,6 +31,15 @@ def test_a_damaged_file_is_read_and_a_cut_one_is_patched(ends, tmp_path):
         assert (tmp_path / name).read_bytes() == DATA, name
 
 
+def test_the_release_reads_a_spread_file_with_a_hole(present, release, tmp_path):
+    (tmp_path / "original").write_bytes(DATA)
+    present.fcodec("encode original --spread --symbol-size 32")
+    packets = (tmp_path / "original.fc").read_bytes()
+    (tmp_path / "cut").write_bytes(packets[: len(packets) * 93 // 100])
+    release.fcodec("decode cut -o read")
+    assert (tmp_path / "read").read_bytes() == DATA
+
+
 def test_files_with_the_default_settings_are_read(ends, tmp_path):
     writer, reader = ends
     sizes = 0, 1, 1_300_000

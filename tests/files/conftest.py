@@ -6,9 +6,26 @@ from types import SimpleNamespace
 
 import pytest
 
+from fountain_codec.cli.main import main
 from fountain_codec.files import store, web
 from tests.files.helpers import block, damage, encode, keep
 from tests.files.web_server import DATA
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the tool in this process, and returns all that it printed."""
+
+    def run(line, status=0):
+        try:
+            code = main(line.split() if isinstance(line, str) else line)
+        except SystemExit as stop:
+            code = stop.code
+        printed = "".join(capsys.readouterr())
+        assert code == status, printed
+        return printed
+
+    return run
 
 
 @pytest.fixture

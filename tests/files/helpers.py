@@ -84,3 +84,11 @@ def fcodec(*words, status=0, **options):
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result
+
+
+class Pipe:
+    """Reads or writes bytes, and cannot seek."""
+
+    def __init__(self, data=b""):
+        file = io.BytesIO(data)
+        self.read, self.write, self.getvalue = file.read, file.write, file.getvalue

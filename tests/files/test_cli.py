@@ -9,7 +9,6 @@ from contextlib import suppress
 
 import pytest
 
-from fountain_codec.cli.main import main
 from tests.files.helpers import FCODEC, damage, encode, fcodec, noise
 
 DATA = noise(200_000)
@@ -22,22 +21,6 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "packets").write_bytes(encode(DATA))
     (tmp_path / "short").write_bytes(damage(encode(DATA), loss=0.3))
     return tmp_path
-
-
-@pytest.fixture
-def run(capsys):
-    """Runs the tool in this process, and returns all that it printed."""
-
-    def run(line, status=0):
-        try:
-            code = main(line.split() if isinstance(line, str) else line)
-        except SystemExit as stop:
-            code = stop.code
-        printed = "".join(capsys.readouterr())
-        assert code == status, printed
-        return printed
-
-    return run
 
 
 def test_request_answer_and_second_decode(run, folder):

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from fountain_codec import PacketBatch
 from fountain_codec.files import decode_file, encode_file, inspect_file, packer
 from fountain_codec.files.answerer import block_encoder, describe
-from fountain_codec.files.assembler import FREE_OPEN_BLOCKS, Assembler
+from fountain_codec.files.assembler import Assembler
 from fountain_codec.files.outputs import Output
-from fountain_codec.files.settings import Settings
+from fountain_codec.files.settings import FREE_OPEN_BLOCKS, Settings
 from fountain_codec.wire.limits import CODE_IDS
 from tests.files.helpers import (
     CODED,

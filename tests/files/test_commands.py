@@ -1,0 +1,115 @@
+"""Default names, and what `encode`, `decode` and `verify` tell their user."""
+
+import os
+import re
+from dataclasses import replace
+
+import pytest
+
+from fountain_codec.files import inspect_file
+from fountain_codec.wire.manifest import Manifest
+from tests.files.helpers import block, encode, fcodec, index, keep, kind, noise, split
+
+DATA, OTHER = noise(20_000), noise(30_000, 1)
+PACKETS = encode(DATA, k=100, symbol_size=50, code="systematic")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.fc").write_bytes(PACKETS)
+    (tmp_path / "b.fc").write_bytes(encode(OTHER))
+    short = keep(PACKETS, lambda packet: block(packet) != 1 or index(packet) < 99)
+    (tmp_path / "short.fc").write_bytes(short)
+    return tmp_path
+
+
+def test_the_suffix_is_put_on_and_taken_off(run, folder):
+    (video := folder / "video.mp4").write_bytes(DATA)
+    printed = run("encode video.mp4")
+    assert re.search(r"wrote video.mp4.fc\nsurvives a hole of \d+ bytes .*--spread", printed)
+    assert "video.mp4.fc already exists" in run("encode video.mp4 --spread", 1)
+    assert "video.mp4 already exists" in run("decode video.mp4.fc", 1)
+    assert "video.mp4 already exists" in run("decode video.mp4.fc --partial", 1)
+    video.unlink()
+    assert "wrote video.mp4\n" in run("decode video.mp4.fc")
+    assert video.read_bytes() == DATA
+
+
+def test_standard_input_goes_to_standard_output():
+    assert fcodec("decode", "-", input=fcodec("encode", "-", input=DATA).stdout).stdout == DATA
+    assert "not a pipe" in fcodec("encode", "-", "--spread", input=DATA, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("encode dir/", 1, "tar cf - dir/ | fcodec encode - -o dir.tar.fc"),
+        ("decode dir", 1, "name the packet files in it"),
+        (f"encode {os.devnull}", 2, "name the output with -o"),
+        ("decode plain", 2, "plain does not end in .fc"),
+        ("decode absent", 1, "absent: No such file"),
+        ("decode a.fc b.fc --stream 1", 2, "name the output with -o"),
+        ("decode plain.fc plain --partial -f", 2, "plain cannot be replaced"),
+        ("decode short.fc --partial --request-out short.partial", 2, "must differ"),
+        ("verify plain", 1, "no packets found"),
+        ("verify a.fc absent", 1, "absent: No such file"),
+    ],
+)
+def test_mistakes_get_their_cause(run, folder, line, status, message):
+    (folder / "dir").mkdir()
+    (folder / "plain").write_bytes(DATA)
+    (folder / "plain.fc").write_bytes(PACKETS)
+    before = sorted(os.listdir())
+    assert message in run(line, status)
+    assert (sorted(os.listdir()), (folder / "plain").read_bytes()) == (before, DATA)
+
+
+def test_a_partial_file_does_not_get_the_name_of_a_whole_one(run, folder):
+    printed = run("decode short.fc --partial -q", 3)
+    assert "short.partial is partial, with zeros for 50 missing bytes\n  bytes 9950-9999" in printed
+    assert not (folder / "short").exists()
+    assert (folder / "short.partial").read_bytes() == DATA[:9950] + bytes(50) + DATA[10_000:]
+    run("decode short.fc a.fc --partial -f")
+    assert (folder / "short").read_bytes() == DATA
+    assert not (folder / "short.partial").exists()
+
+
+def test_an_input_that_is_left_out_is_named(run, folder):
+    other = inspect_file("b.fc").stream
+    warning = f"b.fc was left out: it holds another file; --stream {other} takes it"
+    assert warning in run("decode a.fc b.fc -q")
+    assert warning in run("decode short.fc b.fc", 3)
+    assert "left out" not in run(f"decode a.fc b.fc --stream {other} -o b")
+    assert ((folder / "a").read_bytes(), (folder / "b").read_bytes()) == (DATA, OTHER)
+    assert "left out" not in run("decode a.fc short.fc a.fc -f")
+    assert "b was left out: it has no packets" in run("decode a.fc b -f")
+    (folder / "both").write_bytes(encode(OTHER) + PACKETS[:5000])
+    assert f"--stream {inspect_file('a.fc').stream} takes it" in run("decode both -o out")
+
+
+def test_verify_gives_each_file_its_verdict_and_writes_nothing(run, folder):
+    before = sorted(os.listdir())
+    printed = run("verify short.fc b.fc a.fc")
+    assert re.findall(r"^(.*): \d+ bytes from", printed, re.MULTILINE) == ["short.fc, a.fc", "b.fc"]
+    assert len(re.findall(r"the weakest block, \d, can lose \d+ more", printed)) == 2
+    printed = run("verify short.fc b.fc -q", 3)
+    assert printed == "fcodec: short.fc: 1 symbol missing in 1 block\n  block 1: 1 symbol\n"
+    assert sorted(os.listdir()) == before
+
+
+def test_two_versions_that_share_a_stream_are_not_taken_for_one(run, folder):
+    for name, end in (("one", b"1"), ("two", b"2")):  # they differ only after the first group
+        (folder / name).write_bytes(encode(DATA + end, k=1, symbol_size=50, code="rapid"))
+    assert inspect_file("one").stream == inspect_file("two").stream
+    assert run("verify one two").count("SHA-256 verified") == 2
+    cut = keep((folder / "two").read_bytes(), lambda packet: block(packet) != 400)
+    (folder / "two").write_bytes(cut)
+    assert "two: 1 symbol missing" in run("verify one two", 3)
+    assert "another version of the file was left out" in run("decode one two -o out")
+
+
+def test_verify_checks_the_digest(run, folder):
+    genuine = Manifest.from_bytes(max(split(PACKETS), key=kind))
+    (folder / "forged").write_bytes(replace(genuine, digest=bytes(32)).to_bytes() + PACKETS)
+    assert "fails its SHA-256 check" in run("verify forged", 3)
