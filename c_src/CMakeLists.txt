@@ -49,3 +49,8 @@ file(RELATIVE_PATH pc_to_includedir
      ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(cmake/fountain_codec.pc.in fountain_codec.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/fountain_codec.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+option(FC_GSTREAMER "Also build the GStreamer elements fcodecsink and fcodecsrc" OFF)
+if(FC_GSTREAMER)
+  add_subdirectory(gstreamer)
+endif()

@@ -2,10 +2,14 @@ import compileall
 import importlib
 import os
 import shutil
+import subprocess
 import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tools.bench.rigs.live import Rig
+from tools.bench.rigs.namespaces import Network
 
 
 def pytest_addoption(parser):
@@ -75,3 +79,29 @@ def ffmpeg():
     import imageio_ffmpeg
 
     return imageio_ffmpeg.get_ffmpeg_exe()
+
+
+@pytest.fixture(scope="session")
+def session_folder(tmp_path_factory):
+    """One for the whole session, so that xdist's workers do not each build the same thing."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base
+
+
+@pytest.fixture
+def rig():
+    with Rig() as rig:
+        yield rig
+
+
+@pytest.fixture
+def network(tool, unavailable):
+    if os.geteuid():
+        unavailable("network namespaces need root")
+    tool("ip")
+    with Network() as network:
+        try:
+            network.prefix(0)
+        except subprocess.CalledProcessError:
+            unavailable("network namespaces cannot be made here")
+        yield network

@@ -1,5 +1,4 @@
 import fcntl
-import os
 from pathlib import Path
 
 import pytest
@@ -8,10 +7,8 @@ from tools.c_build import CORE, ROOT, TARGETS, WARNINGS, Build, BuildError, run
 
 
 @pytest.fixture(scope="session")
-def shared_folder(tmp_path_factory):
-    """One for the whole session, so that xdist's workers do not each build the same thing."""
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / "embed"
+def shared_folder(session_folder):
+    folder = session_folder / "embed"
     folder.mkdir(exist_ok=True)
     return folder
 

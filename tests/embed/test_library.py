@@ -91,6 +91,7 @@ def test_another_project_can_add_the_folder(tool, tmp_path):
 def test_all_c_compiles_without_warnings(compiler, tool, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sources = [*CORE.rglob("*.c"), *(ROOT / "docs").rglob("*.c")]
+    sources = [path for path in sources if path.parent.name != "gstreamer"]  # see tests/gstreamer
     python = ("-isystem", sysconfig.get_path("include"))
     run(tool(compiler), "-std=c99", "-O2", *WARNINGS, *INCLUDES, *python, "-c", *sources)
     assert {path.stem for path in tmp_path.glob("*.o")} == {path.stem for path in sources}

@@ -83,6 +83,34 @@ class Examples:
         )
 
 
+@dataclass(frozen=True)
+class Elements:
+    """fcodecsink and fcodecsrc, each with the further `properties`."""
+
+    properties: str = ""
+
+    def __call__(self, rig: Rig, wiring: Wiring) -> Ends:
+        latency = f"latency={wiring.latency * 1e3:.0f}"
+        return _launch_pipelines(
+            rig,
+            wiring,
+            f"""{_udpsrc(wiring.inlet)} ! fcodecsink uri={wiring.link}
+                repair-listen={wiring.service} sync=false {self.properties}""",
+            f"""fcodecsrc uri={wiring.listener} repair={wiring.repair} {latency}
+                {self.properties} ! {_udpsink(wiring.outlet)}""",
+        )
+
+
+def srt_elements(rig: Rig, wiring: Wiring) -> Ends:
+    latency = f"latency={wiring.latency * 1e3:.0f}"
+    return _launch_pipelines(
+        rig,
+        wiring,
+        f"{_udpsrc(wiring.inlet)} ! srtsink uri=srt{wiring.link[3:]} {latency} sync=false",
+        f"srtsrc uri=srt{wiring.listener[3:]}?mode=listener {latency} ! {_udpsink(wiring.outlet)}",
+    )
+
+
 def srt(rig: Rig, wiring: Wiring) -> Ends:
     program = _find("srt-live-transmit"), "-ll", "error", "-v"
     latency = f"latency={wiring.latency * 1e3:.0f}"
@@ -108,29 +136,36 @@ def rist(rig: Rig, wiring: Wiring) -> Ends:
 
 def smpte(rig: Rig, wiring: Wiring) -> Ends:
     """SMPTE 2022-1 from GStreamer. Media and FEC share a port, told apart by payload type."""
-
-    def source(address: str, caps: str) -> str:
-        host, port = endpoint(address)
-        return f"udpsrc address={host} port={port} buffer-size=4000000 caps={caps}"
-
-    def sink(address: str) -> str:
-        host, port = endpoint(address)
-        return f"udpsink host={host} port={port} bind-address={host} sync=false async=false"
-
     receiving = f"""
         rtpst2022-1-fecdec name=fec ! rtpjitterbuffer latency={wiring.latency * 1e3:.0f}
-            ! rtpmp2tdepay ! {sink(wiring.outlet)}
-        {source(wiring.listener, _RTP)} ! rtpptdemux name=types
+            ! rtpmp2tdepay ! {_udpsink(wiring.outlet)}
+        {_udpsrc(wiring.listener)} caps={_RTP} ! rtpptdemux name=types
         types.src_33 ! fec.sink types.src_96 ! fec.fec_0"""
     sending = f"""
-        {source(wiring.inlet, "video/mpegts,systemstream=true,packetsize=188")} ! rtpmp2tpay ssrc=0
+        {_udpsrc(wiring.inlet)} caps=video/mpegts,systemstream=true,packetsize=188
+            ! rtpmp2tpay ssrc=0
             ! rtpst2022-1-fecenc name=fec columns={FEC_COLUMNS} rows={FEC_ROWS}
-        fec.src ! {sink(wiring.link)}
-        fec.fec_0 ! {sink(wiring.link)} fec.fec_1 ! {sink(wiring.link)}"""
+        fec.src ! {_udpsink(wiring.link)}
+        fec.fec_0 ! {_udpsink(wiring.link)} fec.fec_1 ! {_udpsink(wiring.link)}"""
+    return _launch_pipelines(rig, wiring, sending, receiving)
+
+
+def _udpsrc(address: str) -> str:
+    host, port = endpoint(address)
+    return f"udpsrc address={host} port={port} buffer-size=4000000"
+
+
+def _udpsink(address: str) -> str:
+    host, port = endpoint(address)
+    return f"udpsink host={host} port={port} bind-address={host} sync=false async=false"
+
+
+def _launch_pipelines(rig: Rig, wiring: Wiring, sending: str, receiving: str) -> Ends:
     program = _find("gst-launch-1.0")
-    sender, receiver = (_launch(rig, program, *text.split()) for text in (sending, receiving))
-    _wait_for_port(sender, wiring.inlet)
+    receiver = _launch(rig, program, *receiving.split())
     _wait_for_port(receiver, wiring.listener)
+    sender = _launch(rig, program, *sending.split())
+    _wait_for_port(sender, wiring.inlet)
     return Ends(sender.process, receiver.process)
 
 

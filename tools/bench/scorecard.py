@@ -3,10 +3,15 @@
 Bytes are UDP payloads offered to the link, as a multiple of the source: forward with all repairs,
 and back. The spread of delay is from the 1st to the 99th percentile. CPU is the share of one core
 that both ends take while the source runs.
+
+`fcodecsink` and `srtsink` are pairs of GStreamer elements. `sealed` and `encrypted` are the first
+of those with a key.
 """
 
 import argparse
 import json
+import os
+import secrets
 import shlex
 import time
 from dataclasses import dataclass
@@ -149,12 +154,19 @@ def draw(overheads: list[tuple[float, float]], link: Scenario, seconds: float) -
 
 def main(parser: argparse.ArgumentParser) -> None:
     add, usual = parser.add_argument, Trial()
-    names = ["fcodec", "SRT", "RIST", "SMPTE", "C"]
+    key = f"key={secrets.token_hex(32)}"
+    elements = {
+        "fcodecsink": contenders.Elements(),
+        "sealed": contenders.Elements(key),
+        "encrypted": contenders.Elements(f"{key} encrypt=true"),
+    }
+    names = ["fcodec", "SRT", "RIST", "SMPTE", "C", "srtsink", *elements]
     add("--links", nargs="+", choices=LINKS, default=list(LINKS))
-    add("--contenders", nargs="+", choices=names, help="default: all; C needs --examples")
+    add("--contenders", nargs="+", choices=names, help="default: all that can run")
     add("--send", default=SEND_FLAGS, metavar="FLAGS", help="as in --send='--overhead 5%%'")
     add("--recv", default=RECV_FLAGS, metavar="FLAGS", help="more flags for fcodec recv")
     add("--examples", type=Path, metavar="FOLDER", help="holds the C examples, built")
+    add("--plugin", type=Path, metavar="FOLDER", help="holds the GStreamer plugin, built")
     add("--chart", type=Path, metavar="PNG", help="draw the overhead on the link 'steps'")
     add("--rate", type=options.rate, default=usual.rate, help="of the source (default: 4M)")
     add("--seconds", type=float, default=usual.seconds, help="of each run (default: 20)")
@@ -168,12 +180,17 @@ def main(parser: argparse.ArgumentParser) -> None:
         "RIST": contenders.rist,
         "SMPTE": contenders.smpte,
         **({"C": contenders.Examples(args.examples)} if args.examples else {}),
+        **({"srtsink": contenders.srt_elements, **elements} if args.plugin else {}),
     }
     chosen = args.contenders or list(known)
     if not 0.5 <= args.seconds <= 3600:
         parser.error("--seconds must be from 0.5 to 3600")
     if "C" in chosen and (not args.examples or args.latency != usual.latency):
         parser.error("the contender C needs --examples, and the default latency")
+    if not set(chosen) <= set(known):
+        parser.error(f"the contenders srtsink, {', '.join(elements)} need --plugin")
+    if args.plugin:
+        os.environ["GST_PLUGIN_PATH"] = str(args.plugin)
     if args.chart and not ("steps" in args.links and "fcodec" in chosen):
         parser.error("--chart needs the link steps and the contender fcodec")
     if args.chart:
