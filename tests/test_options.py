@@ -34,6 +34,7 @@ def test_every_spelling_gives_the_value(parse, spellings, value):
         (options.duration, ",5s", "has a comma"),
         (options.byte_size, "1,280", "has a comma"),
         (options.integer(1, 9999), "1,000", "has a comma"),
+        (options.list_of(options.fraction), "2,5%", "a comma in '2,5%' starts the next item"),
         (options.real, "2,5", "has a comma"),
         (options.real_within(1, 3), "2,5", "has a comma"),
         (repair_class, "gold,quota=2,5M", "has a comma"),

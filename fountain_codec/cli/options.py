@@ -119,6 +119,19 @@ def real_within(low: float, high: float) -> Callable[[str], float]:
     return parse
 
 
+def list_of(parse_item: Callable[[str], object]) -> Callable[[str], list[object]]:
+    """Items with commas between them."""
+
+    def parse(text: str) -> list[object]:
+        try:
+            return list(map(parse_item, text.split(",")))
+        except ArgumentTypeError as error:
+            hint = f" (a comma in {text!r} starts the next item)" * ("," in text)
+            raise ArgumentTypeError(f"{error}{hint}") from None
+
+    return parse
+
+
 def checked(check: Callable[[str], str]) -> Callable[[str], str]:
     """Adapt a library check, so that argparse shows its message."""
 

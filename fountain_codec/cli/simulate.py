@@ -51,7 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
     def add_list(flag: str, parse: Callable[[str], object], meaning: str) -> None:
-        add(flag, type=lambda text: list(map(parse, text.split(","))), metavar="LIST", help=meaning)
+        add(flag, type=options.list_of(parse), metavar="LIST", help=meaning)
 
     def add_choices(flag: str, *names: str) -> None:
         parse = options.checked(lambda name: check_choice(flag[2:], name, names))

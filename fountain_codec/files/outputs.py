@@ -4,7 +4,6 @@ import errno
 import os
 import shutil
 import stat
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -169,6 +168,8 @@ def _link_nameless(descriptor: int, path: str) -> None:
 
 
 def _copy_to_temporary_folder(file: IO[bytes]) -> str | None:
+    import tempfile  # slow to import, and seldom needed
+
     path = None
     try:
         descriptor, path = tempfile.mkstemp(".saved", "fcodec-")
