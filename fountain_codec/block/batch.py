@@ -131,8 +131,8 @@ def blank_batch(count: int, size: int) -> tuple[PacketBatch, CData]:
     return batch_over(buffer, *_end_to_end(count, size)), ffi.from_buffer("uint8_t[]", buffer)
 
 
-def spread(counts: list[int], sizes: list[int]) -> tuple[memoryview, memoryview]:
-    """The offsets and sizes that `fc_spread_packets` gives."""
+def interleaved_places(counts: list[int], sizes: list[int]) -> tuple[memoryview, memoryview]:
+    """Offsets and sizes that mix runs of packets evenly. In memory, each run follows the last."""
     total = sum(counts)
     places = ffi.new("int64_t[]", 2 * total)
     lib.fc_spread_packets(counts, sizes, [0] * len(counts), len(counts), places, places + total)
@@ -143,7 +143,7 @@ def spread(counts: list[int], sizes: list[int]) -> tuple[memoryview, memoryview]
 @lru_cache(maxsize=16)
 def _end_to_end(count: int, size: int) -> tuple[memoryview, memoryview]:
     """A sender asks for the same ones block after block."""
-    return spread([count], [size])
+    return interleaved_places([count], [size])
 
 
 def parts_of(batch: PacketBatch) -> tuple[memoryview, memoryview, memoryview]:

@@ -11,7 +11,7 @@ from ..wire.errors import UNKNOWN_REASONS, describe_unknown
 from ..wire.limits import MAX_SYSTEMATIC_SYMBOLS, check_range
 from . import native
 from .batch import locate
-from .driver import Driver
+from .core_decoder import CoreDecoder
 from .events import BlockComplete, BlockCorrupt, DopingRequest, Event, PacketRejected
 from .native import Buffer, CData
 from .policy import check_policy, dense_limit
@@ -56,7 +56,7 @@ class BlockDecoder:
         if request_after is not None:
             self._request_at_packets = check_range("request_after", request_after, 1, 2**32 - 1)
         self._block: BlockInfo | None = None
-        self._driver: Driver | None = None
+        self._core: CoreDecoder | None = None
         self._held_sources: list[bytes] = []  # live source packets, which do not give the geometry
         self._rejected_before_start = self._unknown_before_start = 0
         self._lock = threading.Lock()  # C runs without the GIL
@@ -72,16 +72,16 @@ class BlockDecoder:
     @property
     def complete(self) -> bool:
         with self._lock:
-            return self._driver is not None and self._driver.complete
+            return self._core is not None and self._core.complete
 
     @property
     def stats(self) -> DecoderStats:
         with self._lock:
-            if self._driver is None:
+            if self._core is None:
                 return DecoderStats(
                     accepted=len(self._held_sources), rejected=self._rejected_before_start
                 )
-            stats = self._driver.stats()
+            stats = self._core.stats()
         stats.rejected += self._rejected_before_start
         return DecoderStats(**{name: getattr(stats, name) for name in DecoderStats.__slots__})
 
@@ -94,12 +94,12 @@ class BlockDecoder:
         """Take one packet. A bad one gives a PacketRejected event, never an exception."""
         data = packet if type(packet) is bytes else native.byte_view("packet", packet).tobytes()
         with self._lock:
-            if self._driver is None:
+            if self._core is None:
                 events = self._identify(data)
-                if self._driver is not None:
-                    events += self._events(self._driver.feed(data))
+                if self._core is not None:
+                    events += self._events(self._core.feed(data))
                 return events + self._due_request()
-            status = self._driver.feed(data)
+            status = self._core.feed(data)
             if not status and self._request_at_packets is None and self._request_at_dopings is None:
                 return []
             return self._events(status) + self._due_request()
@@ -110,12 +110,12 @@ class BlockDecoder:
         events: list[Event] = []
         with self._lock:
             first, count = 0, len(held)
-            while self._driver is None and first < count:
+            while self._core is None and first < count:
                 events += self._identify(held[first])
-                first += self._driver is None
-            if self._driver is not None:
+                first += self._core is None
+            if self._core is not None:
                 rest = base, offsets + first, sizes + first, count - first
-                for status in self._driver.feed_located(*rest):
+                for status in self._core.feed_located(*rest):
                     events += self._events(status)
             return events + self._due_request()
 
@@ -131,7 +131,7 @@ class BlockDecoder:
     def view(self) -> memoryview:
         """Like `data`, with no copy. The view is read-only, and outlives the decoder."""
         with self._lock:
-            data = None if self._driver is None else self._driver.data()
+            data = None if self._core is None else self._core.data()
         if data is not None:
             return data
         if self._block is not None:
@@ -148,7 +148,7 @@ class BlockDecoder:
         Until the block is complete, only the packets' own checksums vouch for them.
         """
         with self._lock:
-            return {} if self._driver is None else self._driver.known_symbols()
+            return {} if self._core is None else self._core.known_symbols()
 
     def _identify(self, packet: bytes) -> list[Event]:
         """Hold or reject the packet, or else start on its block. It is then still to be fed."""
@@ -166,21 +166,21 @@ class BlockDecoder:
                 if is_symbol
                 else lib.FC_ERROR_KIND
             )
-        if self._driver is None:
+        if self._core is None:
             self._rejected_before_start += 1
             self._unknown_before_start += native.status_name(status) in UNKNOWN_REASONS
             return self._events(status)
         if not self._held_sources:
             return []
         early, self._held_sources = self._held_sources, []
-        return [event for each in self._driver.feed_many(early) for event in self._events(each)]
+        return [event for each in self._core.feed_many(early) for event in self._events(each)]
 
     def _start_block(self, block: CData) -> int:
         """Start on `block`, an `fc_block *`, and return a status."""
         if block.length > self._max_block_size:
             return int(lib.FC_ERROR_TOO_LARGE)
         try:
-            self._driver = Driver(block, self._policy, self._max_dense)
+            self._core = CoreDecoder(block, self._policy, self._max_dense)
         except MemoryError:
             return int(lib.FC_ERROR_TOO_LARGE)
         self._block = native.from_c_block(block)
@@ -197,20 +197,20 @@ class BlockDecoder:
 
     def _due_request(self) -> list[Event]:
         packets, dopings = self._request_at_packets, self._request_at_dopings
-        if self._driver is None or (packets is None and dopings is None):
+        if self._core is None or (packets is None and dopings is None):
             return []
-        stats = self._driver.stats()
+        stats = self._core.stats()
         due = (packets and stats.accepted >= packets) or (dopings and stats.dopings >= dopings)
         return self._flush() if due else []
 
     def _flush(self) -> list[Event]:
-        if self._driver is None or self._block is None or self._driver.complete:
+        if self._core is None or self._block is None or self._core.complete:
             return []
         self._request_at_packets = None
-        status, symbols = self._driver.flush()
+        status, symbols = self._core.flush()
         events = self._events(status)
         if symbols and self._policy != "none":
             # If the whole answer does not finish the block, as with `sequential`, ask again.
-            self._request_at_dopings = self._driver.stats().dopings + len(symbols)
+            self._request_at_dopings = self._core.stats().dopings + len(symbols)
             events.append(DopingRequest(self._block, symbols))
         return events

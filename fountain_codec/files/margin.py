@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._core import lib
 from ..block import native
 from ..block.batch import PacketBatch
-from ..block.driver import Driver
+from ..block.core_decoder import CoreDecoder
 from ..block.encoder import BlockEncoder
 from ..block.events import DopingRequest
 from ..wire.block_info import BlockInfo
@@ -74,7 +74,7 @@ class PacketCensus:
         random, needed = Random(0), block.k
         for _ in range(trials):
             random.shuffle(packets)
-            driver = Driver(native.to_c_block(encoder.block))
+            driver = CoreDecoder(native.to_c_block(encoder.block))
             driver.feed_many(packets)
             needed = max(needed, driver.stats().accepted if driver.complete else len(packets))
         spare = len(packets) - needed

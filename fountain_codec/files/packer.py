@@ -14,7 +14,7 @@ from itertools import cycle
 from typing import IO
 
 from .._core import ffi
-from ..block.batch import PacketBatch, batch_over, spread
+from ..block.batch import PacketBatch, batch_over, interleaved_places
 from ..block.encoder import BlockEncoder, write_packets
 from ..block.memory import blank
 from ..wire.limits import MAX_BLOCK_NUMBER, PACKET_OVERHEAD, check_range
@@ -218,9 +218,9 @@ class Packer:
             jobs.append(self._crew.start(job))
 
         if manifests:
-            packets = batch_over(room, *spread(counts, [size, size, MANIFEST_SIZE]))
+            packets = batch_over(room, *interleaved_places(counts, [size, size, MANIFEST_SIZE]))
         else:
-            packets = batch_over(room, *spread([sum(counts)], [size]))
+            packets = batch_over(room, *interleaved_places([sum(counts)], [size]))
         part = Slice(
             batch=packets,
             first_block=number,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ..block import native
-from ..block.driver import Driver
+from ..block.core_decoder import CoreDecoder
 from ..block.encoder import BlockEncoder
 from ..wire.limits import MAX_INDEX
 from .settings import SAFE_EXCESS, Settings
@@ -39,7 +39,7 @@ def _recipe(k: int, settings: Settings, turn: int) -> Recipe:
     count = settings.packet_count(k)
     first = turn % ((MAX_INDEX + 1) // count) * count
     dummy = BlockEncoder(bytes(k), 1, settings.code, settings.seed)
-    driver = Driver(native.to_c_block(dummy.block))
+    driver = CoreDecoder(native.to_c_block(dummy.block))
     driver.feed_many(dummy.packets(first, min(count, 4 * k + 64)))
     status, wanted = driver.flush()
     native.check(status)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .._core import lib
 from ..block import native
 from ..block.batch import PacketBatch
-from ..block.driver import Driver
+from ..block.core_decoder import CoreDecoder
 from ..block.events import DopingRequest
 from ..block.memory import blank
 from ..wire.block_info import BlockInfo
@@ -57,9 +57,9 @@ class Solver(threading.local):
 
     def _run(
         self, block: BlockInfo, batches: Iterable[PacketBatch]
-    ) -> tuple[Driver, tuple[int, ...], bool]:
+    ) -> tuple[CoreDecoder, tuple[int, ...], bool]:
         """The decoder, the symbols that it wants, and whether the block failed its checksum."""
-        driver, corrupt = Driver(native.to_c_block(block), memory=self._memory), False
+        driver, corrupt = CoreDecoder(native.to_c_block(block), memory=self._memory), False
         for batch in batches:
             corrupt |= lib.FC_ERROR_CORRUPT in driver.feed_many(batch)
             if driver.complete:

@@ -10,7 +10,7 @@ from .native import Buffer, CData
 from .policy import POLICIES
 
 
-class Driver:
+class CoreDecoder:
     """A C decoder in its workspace, for one thread at a time.
 
     `block` is a valid `fc_block *`. Raises MemoryError if `memory` cannot give the workspace.
