@@ -6,10 +6,11 @@ import sys
 
 import pytest
 
-# The tests that reach the system. The rest also pass, but work in memory.
+# The tests that reach the system. The others work in memory, and would double the time.
+FILES = "cli", "commands", "habits", "outputs", "partial", "safety", "spread", "verify"
 SELECTION = [
-    *(f"tests/files/test_{name}.py" for name in ("cli", "habits", "outputs", "repair", "safety")),
-    *("tests/block/test_lifetimes.py", "-k", "not larger_than_the_memory"),
+    *(f"tests/files/test_{name}.py" for name in FILES),
+    *("tests/block/test_lifetimes.py", "-k", "not (larger_than or two_versions or simulate)"),
 ]
 PROBE = """
 import errno, mmap, os, signal

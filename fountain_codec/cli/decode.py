@@ -3,11 +3,10 @@
 import os
 import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 
 from ..files import MissingData, decode_file
-from ..files.names import give_name, name_taken
-from ..files.outputs import open_output
+from ..files.names import name_taken
+from ..files.outputs import open_output, rename_output
 from ..files.repair import DEFAULT_TIMEOUT, check_original, is_url
 from ..files.reports import ByteRange, counted
 from ..text import printable
@@ -92,9 +91,7 @@ def run(args: Namespace) -> int:
             _offer_repair(args, missing.request)
         return MISSING
     if first_name != name:
-        give_name(first_name, name, args.force)
-        with suppress(FileNotFoundError):
-            os.unlink(first_name)
+        rename_output(first_name, name, args.force)
     written = f"\nwrote {printable(name)}" if args.output is None and name != "-" else ""
     verified = f"SHA-256 verified: {report.sha256}"
     shared.summarise(args, f"decoded {packet_inputs.details(report)}\n{verified}{written}")

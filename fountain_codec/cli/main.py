@@ -67,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # No command multiplies large matrices, and numpy's pool of threads takes long to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    terminal.fill_closed_streams()
+    terminal.prepare_streams()
     try:
         try:
             args = _parse(words)

@@ -1,6 +1,7 @@
 """The standard streams, any of which may be closed, or lead to a reader that has gone."""
 
 import errno
+import io
 import os
 import stat
 import sys
@@ -10,12 +11,14 @@ from ..files.names import IS_WINDOWS, descriptor_named
 from ..text import printable
 
 
-def fill_closed_streams() -> None:
-    """Or a file would take the place of one, and messages would go to standard output."""
+def prepare_streams() -> None:
+    # A file would take the place of a closed one, and messages would go to standard output.
     # The first two are opened the wrong way round, so that using them is still an error.
     sys.stdin = sys.stdin or _null_device("r", os.O_WRONLY)
     sys.stdout = sys.stdout or _null_device("w", os.O_RDONLY)
     sys.stderr = sys.stderr or _null_device("w", os.O_WRONLY)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name that its encoding lacks
 
 
 def write(text: str) -> None:

@@ -57,8 +57,7 @@ def decode_file(
     originals = [] if repair_from is None or is_url(repair_from) else [repair_from]
     with ExitStack() as stack:
         files = [stack.enter_context(open_input(place, "sources")) for place in places]
-        # What is rescued is called verified, which a partial file is not.
-        opened = open_output(target, overwrite, [*files, *originals], rescue=not partial)
+        opened = open_output(target, overwrite, [*files, *originals], rescue=True)
         output = stack.enter_context(opened)
         assembler = stack.enter_context(Assembler(output, stream, threads))
         damaged_bytes = read_files(assembler, files, progress)

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import stat
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -80,6 +81,20 @@ def open_output(
         # The mode of a temporary file with no name says nothing about who may read its contents.
         with _new_file(name, overwrite, [s for s in stored if s.st_nlink], rescue) as output:
             yield output
+
+
+def rename_output(finished: str, name: str, overwrite: bool) -> None:
+    """Give a finished output another name, under the rules for one that is written there."""
+    path = os.path.realpath(name)
+    if overwrite:
+        with open(finished, "rb") as file:
+            settle_access(file.fileno(), finished, path, [os.fstat(file.fileno())])
+    try:
+        names.give_name(finished, path, overwrite)
+    except OSError as error:
+        raise _not_named(error, name, finished) from None
+    with suppress(FileNotFoundError):
+        os.unlink(finished)
 
 
 def duplicate_descriptor(name: str) -> int | None:
@@ -168,8 +183,6 @@ def _link_nameless(descriptor: int, path: str) -> None:
 
 
 def _copy_to_temporary_folder(file: IO[bytes]) -> str | None:
-    import tempfile  # slow to import, and seldom needed
-
     path = None
     try:
         descriptor, path = tempfile.mkstemp(".saved", "fcodec-")
@@ -186,7 +199,7 @@ def _copy_to_temporary_folder(file: IO[bytes]) -> str | None:
 def _not_named(error: OSError, name: str, saved: str | None) -> OSError:
     if saved is None:
         return OSError(error.errno, error.strerror, name)
-    cause = f"{error.strerror}; the verified file is kept as {saved}"
+    cause = f"{error.strerror}; the output is kept as {saved}"
     return OSError(error.errno, cause, name, None, saved)
 
 

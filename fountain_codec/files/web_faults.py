@@ -26,9 +26,6 @@ class WebFault(Exception):
     def __init__(self, text: str) -> None:
         super().__init__(printable(text))  # it may quote the server
 
-    def __str__(self) -> str:
-        return printable(super().__str__())  # it may quote the server
-
 
 class Setback(WebFault):
     """A failure that may pass."""

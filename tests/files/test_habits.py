@@ -9,9 +9,7 @@ from pathlib import Path
 import pytest
 
 from fountain_codec.cli.main import COMMANDS, main
-from fountain_codec.files import decode_file
 from tests.files.helpers import FCODEC, encode, fcodec, noise
-from tests.files.web_server import serving
 
 HOSTILE = "a\x1b[2J\n\x9b\u202e"
 
@@ -77,13 +75,10 @@ def test_a_name_cannot_steer_the_terminal(run, line, status):
     assert r"a\x1b[2J\n\x9b\u202e" in printed and printed.replace("\n", "").isprintable()
 
 
-def test_nor_can_a_server():
-    def refuse(handler, _):
-        handler.reply(404, reason="Not \x1b[2J\x9b Found")
-
-    with serving(refuse) as (url, _), pytest.raises(OSError) as caught:
-        decode_file("short", "out", repair_from=url)
-    assert str(caught.value).endswith(r"404 Not \x1b[2J\x9b Found")
+def test_a_name_that_standard_output_cannot_encode():
+    os.rename("packets", "影.fc")
+    environment = {**os.environ, "PYTHONIOENCODING": "cp1252"}  # as of a pipe on Windows
+    assert fcodec("verify", "影.fc", env=environment).stdout.startswith(rb"\u5f71.fc: ")
 
 
 @pytest.mark.parametrize(
@@ -92,7 +87,7 @@ def test_nor_can_a_server():
         "--help",
         "encode source -o -",
         "decode packets -o /dev/stdout",
-        "info packets",
+        "verify packets",
         "simulate model",
         "conformance --group generator",
     ],

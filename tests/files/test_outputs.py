@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from fountain_codec.cli.main import main
 from fountain_codec.files import decode_file, encode_file, names
 from fountain_codec.files.folder import Folder
 from tests.files.helpers import FCODEC, encode, fcodec
@@ -117,7 +118,7 @@ def test_a_stranger_s_file_in_a_sticky_folder_is_refused_at_the_start(folder, mo
 
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_verified_data_is_kept_when_its_name_is_taken_meanwhile(file_system, overwrite):
-    with pytest.raises(OSError, match="verified file is kept as") as caught:
+    with pytest.raises(OSError, match="output is kept as") as caught:
         decode_to("out", overwrite=overwrite, progress=lambda _: os.makedirs("out", exist_ok=True))
     saved = Path(caught.value.filename2)
     assert saved.read_bytes() == b"data" and sorted(os.listdir()) == [saved.name, "out"]
@@ -126,7 +127,7 @@ def test_verified_data_is_kept_when_its_name_is_taken_meanwhile(file_system, ove
 def test_verified_data_is_kept_when_its_folder_goes(file_system, folder, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     os.mkdir("gone")
-    with pytest.raises(FileNotFoundError, match="verified file is kept as") as caught:
+    with pytest.raises(FileNotFoundError, match="output is kept as") as caught:
         decode_to("gone/out", progress=lambda _: shutil.rmtree("gone", ignore_errors=True))
     assert Path(caught.value.filename2).read_bytes() == b"data"
 
@@ -163,6 +164,14 @@ def test_an_output_is_no_wider_than_its_input(file_system, source, replaced, res
     encode_file("in", "out", overwrite=True, progress=check_hidden)
     decode_file("out", "back")
     assert access("out")[2] == result and access("back")[2] == result & 0o644
+
+
+def test_a_partial_run_that_proves_whole_keeps_the_mode_of_what_it_replaces():
+    Path("out.fc").write_bytes(PACKETS)
+    Path("out").touch(0o600)
+    assert main(["decode", "out.fc", "--partial", "-f"]) == 0
+    assert access("out")[2] == 0o600 and Path("out").read_bytes() == b"data"
+    assert sorted(os.listdir()) == ["out", "out.fc"]
 
 
 def test_our_group_does_not_get_what_the_input_s_has(root):

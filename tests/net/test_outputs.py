@@ -56,7 +56,7 @@ def test_a_verified_file_is_kept_when_its_name_is_taken_meanwhile(caplog):
     caplog.set_level("INFO", "fountain_codec.net")
     caplog.handler.addFilter(take_name)
     try:
-        with pytest.raises(FileExistsError, match="verified file is kept as") as caught:
+        with pytest.raises(FileExistsError, match="output is kept as") as caught:
             transfer("source", "out")
     finally:
         caplog.handler.removeFilter(take_name)
