@@ -87,7 +87,8 @@ def shared_options(args: Namespace) -> dict[str, object]:
     if args.encrypt and key is None:
         raise UsageError("--encrypt needs --key-file or FCODEC_KEY; `fcodec key` makes a key")
     if key is not None and not args.quiet:
-        terminal.warn(f"the key's fingerprint is {fingerprint(key)}")
+        form = "encrypted" if args.encrypt else "sealed but not encrypted"
+        terminal.warn(f"packets are {form}, and the key's fingerprint is {fingerprint(key)}")
     return {"key": key, **{name: getattr(args, name) for name in names}}
 
 

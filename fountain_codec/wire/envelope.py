@@ -26,6 +26,7 @@ NONE = Envelope(b"", 0, 0)
 SEALED = _envelope(128, HEADER.sizeof())
 ENCRYPTED = _envelope(129, HEADER.sizeof() + _NONCE_SIZE)
 
+_ANY_PACKET = bytes([VERSION])
 _BY_START = {SEALED.start: SEALED, ENCRYPTED.start: ENCRYPTED}
 # By the envelope that arrives, and the one that is expected.
 _MISMATCHES = {
@@ -40,4 +41,6 @@ _MISMATCHES = {
 
 def describe_mismatch(datagram: bytes, expected: Envelope) -> str | None:
     """How a datagram arrives, if that is in another envelope than the expected one."""
+    if not datagram.startswith(_ANY_PACKET):
+        return None
     return _MISMATCHES.get((_BY_START.get(datagram[:2], NONE), expected))

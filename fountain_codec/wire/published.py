@@ -14,6 +14,7 @@ MARKER_NAME = "fcodec.txt"
 MARKER = b"fountain_codec published blocks 1\n"
 
 _ENCRYPTED_START = ENCRYPTED.start + bytes([PATHS["answer"], 0])  # no time fills its first byte
+_MOST_FAILURES = 64  # in one answer, so that a bad server cannot keep a receiver busy
 _LARGEST_SYMBOL = 65_535
 _NAMING = HEADER.stream + HEADER.block  # these two fields follow each other
 _BEFORE_NAMING = sum(
@@ -45,10 +46,14 @@ def symbols_in(
         contents = _decrypted(body, open_envelope, slot_size(likely_symbol_size, envelope))
     else:
         contents = _found_by_name(body, stream, number, envelope, open_envelope)
-    for data in contents:
+    found: set[int] = set()
+    for tried, data in enumerate(contents):
         packet = _doped(data)
         if packet and (packet.stream, packet.block) == (stream, number):
+            found.add(packet.index)
             yield packet, data
+        if tried >= len(found) + _MOST_FAILURES:
+            return
 
 
 def _doped(data: bytes) -> Packet | None:
@@ -66,11 +71,12 @@ def _found_by_name(
     envelope: Envelope,
     open_envelope: Callable[[bytes], object],
 ) -> Iterator[bytes]:
+    """What opens at each place that names the block, or no bytes if nothing does."""
     naming = _NAMING.build({"stream": stream, "block": number})
     lead, at = envelope.content_offset, 0
     while (found := body.find(naming, at + lead + _BEFORE_NAMING)) >= 0:
         start = found - _BEFORE_NAMING - lead
-        at = start + 1
+        at, content = start + 1, b""
         with suppress(ConstructError):
             size = slot_size(
                 HEADER.parse(body[start + lead : found + PACKET_OVERHEAD]).size, envelope
@@ -78,18 +84,20 @@ def _found_by_name(
             if isinstance(data := open_envelope(body[start : start + size]), bytes) and _doped(
                 data
             ):
-                at = start + size
-                yield data
+                at, content = start + size, data
+        yield content
 
 
 def _decrypted(body: bytes, decrypt: Callable[[bytes], object], slot: int) -> Iterator[bytes]:
-    """The size is hidden. It is that of the symbol before, or else reaches to the next envelope."""
+    """The same, at each start of an envelope. Its size is hidden: it is that of the symbol before,
+    or else reaches to the next envelope.
+    """
     start, largest = body.find(_ENCRYPTED_START), slot_size(_LARGEST_SYMBOL, ENCRYPTED)
     while start >= 0:
-        following = body.find(_ENCRYPTED_START, start + 1)
+        following, content = body.find(_ENCRYPTED_START, start + 1), b""
         for size in (slot, min(largest, (following if following >= 0 else len(body)) - start)):
             if isinstance(data := decrypt(body[start : start + size]), bytes):
-                slot, following = size, body.find(_ENCRYPTED_START, start + size)
-                yield data
+                slot, following, content = size, body.find(_ENCRYPTED_START, start + size), data
                 break
+        yield content
         start = following

@@ -7,6 +7,7 @@ import pytest
 
 from fountain_codec.cli.main import main
 from fountain_codec.net import Receiver, Sender
+from fountain_codec.wire import envelope, published
 from tests.net.helpers import KEY, PATIENT, each, noise, run, transfer, until
 from tools.bench.rigs.live import ANY_PORT, free_address
 
@@ -49,11 +50,11 @@ async def tapped(folder, keys):
     sending = asyncio.ensure_future(sender.run())
     stats = await receiver.run()
     await until(lambda: sender.stats.published >= 3)
-    published = [path.read_bytes() for path in folder.glob("*/[!.]*.fc")]
+    blocks = [path.read_bytes() for path in folder.glob("*/[!.]*.fc")]
     sender.stop()
     await sending
     broadcast.socket.close(), repair.socket.close()
-    return played, stats, (broadcast.seen, repair.seen, published)
+    return played, stats, (broadcast.seen, repair.seen, blocks)
 
 
 @pytest.mark.parametrize("encrypt", [True, False])
@@ -126,3 +127,33 @@ def test_the_key_command_makes_a_private_key_and_never_replaces_one(tmp_path, ca
     other, fingerprint = capsys.readouterr().out.split()
     assert len(other) == 64 and other != made.strip()
     assert len(fingerprint) == 16 and fingerprint not in made
+
+
+def test_replays_between_streams_are_counted_and_named(caplog):
+    async def attempt():
+        receiver = Receiver(ANY_PORT, played.append, keep_listening=True, **ENCRYPTED)
+        receiving, tap = asyncio.ensure_future(receiver.run()), Tap(receiver.address, 1000)
+        sent = await Sender(each(DATAGRAMS), await tap.start(), **ENCRYPTED).run()
+        await until(lambda: receiver.stats.finished and len(tap.seen) == sent.packets)
+        assert receiver.stats.rejected == 0
+        for packet in tap.seen[:50]:
+            tap.socket.sendto(packet, tap.target)
+        await until(lambda: receiver.stats.rejected == 50)
+        receiver.stop(), tap.socket.close()
+        await receiving
+
+    played = []
+    run(attempt())
+    assert played == DATAGRAMS and caplog.text.count("packets arrive again") == 1
+
+
+@pytest.mark.parametrize(
+    ("form", "bait"),
+    [(envelope.ENCRYPTED, b"\xf1\x81\x02\x00bait"), (envelope.SEALED, bytes(6) + b"\x01" * 7)],
+)
+def test_a_web_servers_answer_cannot_cause_endless_tries(form, bait):
+    tries = []
+    assert not list(
+        published.symbols_in(bait * 10_000, 0x01010101, 0x010101, form, tries.append, 99)
+    )
+    assert 0 < len(tries) < 200

@@ -6,6 +6,7 @@ from ...files.reports import counted
 from ...wire.errors import NEWER_RELEASE
 from ..log import log
 from ..stats import ReceiverStats
+from ..udp.routes import CHECK_INTERVAL
 
 _SILENCE = 3.0  # seconds; a live sender is heard every 50 ms
 _CHECKS_WITH_RIVAL = 3  # a restart brings packets of two streams for a moment too
@@ -17,15 +18,19 @@ class Notices:
         self._has_original = has_original
         self._is_silent = self._has_said_unknown = False
         self._foreign = self._rival_checks = 0
+        self._rejected = 0  # before the present silence
 
     def check(self, stats: ReceiverStats, has_started: bool, silence: float) -> None:
         level = logging.WARNING if has_started else logging.INFO
         if (silence >= _SILENCE) != self._is_silent:
             self._is_silent = not self._is_silent
             if self._is_silent:
-                log.log(level, "nothing has arrived at %s for %.0f s", self._address, silence)
+                what = "nothing acceptable" if stats.rejected > self._rejected else "nothing"
+                log.log(level, "%s has arrived at %s for %.0f s", what, self._address, silence)
             else:
                 log.log(level, "packets are arriving at %s", self._address)
+        if silence < CHECK_INTERVAL and has_started:
+            self._rejected = stats.rejected
         if stats.unknown and not self._has_said_unknown:
             self._has_said_unknown = True
             log.warning("packets have an unknown code or format version, and %s", NEWER_RELEASE)

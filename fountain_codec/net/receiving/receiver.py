@@ -124,7 +124,7 @@ class Receiver:
         sink = self._target.sink
         stats = ReceiverStats(
             seconds=self._life.seconds,
-            rejected=self._opener.rejected,
+            rejected=self._unopened,
             dropped=sink.dropped if sink else 0,
             unknown=self._reception.unknown,
             finished=self._finished,
@@ -133,14 +133,25 @@ class Receiver:
         if end := self._repair:
             stats = replace(
                 stats,
-                rejected=stats.rejected + end.opener.rejected,
                 requests=end.client.stats.requests + end.client.stats.repeats,
                 round_trip=end.client.round_trip,
                 standing=end.client.standing,
             )
+        stats = self._reception.describe(stats)
         if self._last and not self._reception.started:
-            return replace(self._last, seconds=stats.seconds)
-        return self._reception.describe(stats)
+            return replace(
+                self._last, seconds=stats.seconds, rejected=self._last.rejected + stats.rejected
+            )
+        return stats
+
+    @property
+    def _unopened(self) -> int:
+        return self._opener.rejected + (self._repair.opener.rejected if self._repair else 0)
+
+    def _keep_stats(self) -> None:
+        """They stand until the next stream begins. The openers' counts go on meanwhile."""
+        stats = self.stats
+        self._last = replace(stats, rejected=stats.rejected - self._unopened)
 
     async def run(self) -> ReceiverStats:
         """Receive until the stream ends or `stop` is called.
@@ -181,14 +192,16 @@ class Receiver:
         is_leftover = reception.is_leftover and not isinstance(self._problem, ValueError)
         if is_leftover and self._was_under_way and not is_over:
             log.info("only the end of an earlier broadcast came: waiting for the next")
-            self._last = self.stats if self._problem and not self._keeps_listening else None
+            self._last = None
+            if self._problem and not self._keeps_listening:
+                self._keep_stats()
             return True
         stats = self.stats
         is_whole = stats.complete or (is_over and stats.content == "live" and not stats.gaps)
         self._finished += is_whole
         self._failed += not is_whole
         if self._keeps_listening:
-            self._last = self.stats
+            self._keep_stats()
             self._notices.tell_of_end(stats, self._target.path, self._problem)
         elif self._problem:
             raise self._problem

@@ -57,6 +57,7 @@ class RepairPaths:
         self._avoid_service_until = self._probed = -NEVER
         self._is_probing = False
         self._fault: str | None = None
+        self._warned_of: str | None = None
 
     def route(self, datagrams: list[bytes], now: float) -> list[bytes]:
         """Takes the client's messages, and returns those for the service."""
@@ -76,7 +77,7 @@ class RepairPaths:
         replies: list[bytes] = []
         while self._done:
             cause, result = self._done.popleft()
-            self._note(result.fault)
+            self._note(result, is_probe=not isinstance(cause, _Asked))
             if isinstance(cause, _Asked):
                 cause.is_fetching = False
                 cause.absent += result.is_absent
@@ -137,15 +138,20 @@ class RepairPaths:
         self._done.append((cause, result))
         self._wake()
 
-    def _note(self, fault: str | None) -> None:
+    def _note(self, result: "Fetched", is_probe: bool) -> None:
         if not self.is_live:
-            self._is_paused = bool(fault)
+            self._is_paused = bool(result.fault)
             return
-        if fault and not self._fault:
-            log.warning("cannot repair from %s: %s", self._web.name, fault)
-        elif self._fault and not fault:
+        self._fault = result.fault
+        if result.fault and not self._warned_of:
+            self._warned_of = "marker" if is_probe else "blocks"
+            log.warning("cannot repair from %s: %s", self._web.name, result.fault)
+        # A sound marker does not show that the blocks are sound.
+        elif self._warned_of and (
+            result.packets or (self._warned_of == "marker" and not result.fault)
+        ):
+            self._warned_of = None
             log.warning("repair from %s works again", self._web.name)
-        self._fault = fault
 
 
 def _welcome(hello: Packet) -> bytes:

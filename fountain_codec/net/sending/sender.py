@@ -89,7 +89,8 @@ class Sender:
         sealer = SocketSealer(keys, "broadcast")
         target = address.parse_peer(destination)
         if target.pkt_size:
-            mtu = min(mtu, check_range("pkt_size", target.pkt_size, 528, 65_535) + _IPV6_AND_UDP)
+            least = MIN_MTU - _IPV6_AND_UDP + _NONCE * bool(encrypt)
+            mtu = min(mtu, check_range("pkt_size", target.pkt_size, least, 65_535) + _IPV6_AND_UDP)
         if encrypt:  # an encoder allows only for a seal
             mtu = check_range("mtu, with encryption,", mtu, MIN_MTU + _NONCE, MAX_MTU) - _NONCE
         listen = None if repair_listen is None else address.parse_service(repair_listen)

@@ -15,7 +15,9 @@ Datagrams = TypeVar("Datagrams", PacketBatch, list[bytes])
 _CAUSES = {
     "forged": "with a wrong seal: they are damaged or forged, or the keys differ",
     "stale": "stale: they are replayed, or the clocks differ by more than allowed",
+    "replayed": "again, or from a sender whose clock is behind that of the one before",
 }
+_MOST_DUPLICATES = 32  # in a row. A network makes a few by itself.
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class SocketOpener:
     """For what one socket receives. Each cause of rejection is explained once."""
 
     def __init__(self, keys: KeySettings, path: str) -> None:
-        self.rejected = 0
+        self.rejected = self._duplicates = 0
         self._opener, self._envelope = keys.opener(path), keys.envelope
         self._said: set[str] = set()
 
@@ -75,8 +77,11 @@ class SocketOpener:
             content = self._opener.open(datagram, now)
             if isinstance(content, bytes):
                 accepted.append(content)
-            else:
-                self.rejected += 1
+                self._duplicates = 0
+                continue
+            self.rejected += 1
+            self._duplicates += content.reason == "replayed"
+            if content.reason != "replayed" or self._duplicates > _MOST_DUPLICATES:
                 self._explain(
                     _CAUSES.get(content.reason) or describe_mismatch(datagram, self._envelope)
                 )
