@@ -11,6 +11,7 @@ from fountain_codec.analysis.forecast import PACING, BlockShape, Link, forecast,
 from fountain_codec.analysis.shortfall import loss_counts
 from fountain_codec.analysis.trials import Runner, Setup
 from fountain_codec.cli.main import build_parser, main
+from tests.marks import slow_after
 from tools.bench.plans import run_plan
 
 
@@ -58,16 +59,19 @@ def test_the_forecast_agrees_with_the_solver(code, k, overhead, loss, burst):
 
 @pytest.mark.parametrize(
     ("wish", "residual"),
-    [
-        ("--loss 5% --bitrate 2M --receivers 5", 0.001),
-        ("--loss 5% --burst 4 --bitrate 2M --latency 300ms", 0.001),
-        ("--loss 20% --bitrate 1M --round-trip 80ms --receivers 3", 0.01),
-        ("--loss 5% --bitrate 3M --code soliton --latency 800ms", 0.001),
-        ("--loss 8% --bitrate 4M --datagram-size 1472 --latency 200ms", 0.001),
-        ("--loss 10% --bitrate 500k --no-repair", 0.01),
-        ("--loss 10% --bitrate 500k --no-repair --code systematic", 0.01),
-        ("--loss 10% --bitrate 3M --no-repair --code guarded", 0.02),
-    ],
+    slow_after(
+        1,
+        [
+            ("--loss 5% --burst 4 --bitrate 2M --latency 300ms", 0.001),
+            ("--loss 5% --bitrate 2M --receivers 5", 0.001),
+            ("--loss 10% --bitrate 500k --no-repair", 0.01),
+            ("--loss 20% --bitrate 1M --round-trip 80ms --receivers 3", 0.01),
+            ("--loss 5% --bitrate 3M --code soliton --latency 800ms", 0.001),
+            ("--loss 8% --bitrate 4M --datagram-size 1472 --latency 200ms", 0.001),
+            ("--loss 10% --bitrate 500k --no-repair --code systematic", 0.01),
+            ("--loss 10% --bitrate 3M --no-repair --code guarded", 0.02),
+        ],
+    ),
 )
 def test_the_printed_commands_keep_the_promise(plan, wish, residual):
     found = plan(f"{wish} --residual {residual}")
@@ -78,6 +82,7 @@ def test_the_printed_commands_keep_the_promise(plan, wish, residual):
     assert load.value == pytest.approx(found["repair_load"], abs=allowed)
 
 
+@pytest.mark.slow
 def test_the_forecast_counts_blocks_that_are_asked_for_while_being_sent():
     link = {"loss": 0.05, "burst": 10, "bitrate": 5e5, "round_trip": 0.04}
     shape = BlockShape(Link(latency=5, **link), "guarded", 80)
@@ -97,6 +102,7 @@ def test_the_forecast_counts_blocks_that_are_asked_for_while_being_sent():
     assert result.repair_load == pytest.approx(found.repair_load + 80 / result.symbols, rel=0.5)
 
 
+@pytest.mark.slow
 def test_short_blocks_with_repair_beat_parity_in_bursts(plan):
     wish = "--loss 5% --burst 8 --bitrate 3M --latency 400ms --round-trip 80ms"
     found = plan(wish)
@@ -107,6 +113,7 @@ def test_short_blocks_with_repair_beat_parity_in_bursts(plan):
     assert np.mean([run.residual_loss for run in runs]) <= 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("receivers", "latency", "burst"), [(1, 0.17, None), (4, 0.5, None), (12, 0.5, 4)]
 )
@@ -159,6 +166,7 @@ def test_with_no_repair_rapid_is_recommended_only_where_it_saves_traffic(plan, c
     assert "--steady" in text
 
 
+@pytest.mark.slow
 def test_a_larger_audience_gets_more_parity_and_less_repair(plan):
     few, many = (plan(f"--loss 5% --bitrate 8M --receivers {count}") for count in (2, 10_000))
     assert few["overhead"] < many["overhead"]

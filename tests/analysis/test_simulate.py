@@ -89,6 +89,7 @@ def test_a_missing_plot_library_is_named_before_the_run(simulate, tmp_path, monk
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_papers_figures(simulate, tmp_path):
     pictures = simulate("paper --blocks 4 -o", tmp_path / "new").splitlines()
     assert len(pictures) == 7
@@ -105,6 +106,7 @@ def test_the_papers_figures(simulate, tmp_path):
     assert "use -f" in simulate("paper -o", tmp_path / "new", code=1)
 
 
+@pytest.mark.slow
 def test_balanced_figures_match_what_they_say():
     runs = figures.sweep(Runner(blocks=20))
     for panel in figures.cost_balanced(runs).panels:

@@ -8,6 +8,7 @@ from fountain_codec import BlockDecoder, BlockEncoder
 from fountain_codec.analysis import figures, model, studies
 from fountain_codec.analysis.estimate import mean_of
 from fountain_codec.analysis.trials import Runner, Setup
+from tests.marks import slow_after
 
 # From an independent simulation at k = 1000: code, p, packets, u, i, k - rank, share in need.
 REFERENCE_BLOCKS = 4000
@@ -27,7 +28,7 @@ REFERENCE = [
 SOLITON = Setup(code="soliton", k=300, sent=305)
 
 
-@pytest.mark.parametrize(("code", "p", "sent", "u", "i", "least", "need"), REFERENCE)
+@pytest.mark.parametrize(("code", "p", "sent", "u", "i", "least", "need"), slow_after(2, REFERENCE))
 def test_the_reference_table(code, p, sent, u, i, least, need):
     runs = Runner(blocks=2000).run(Setup(code=code, k=1000, sent=sent, permanent=p))
     dopings = runs["dopings"]
@@ -127,7 +128,7 @@ def test_a_block_of_which_nothing_arrives_is_doped_whole():
 @pytest.mark.parametrize(("loss", "burst"), [(0.01, None), (0.1, None), (0.1, 20), (0.9, None)])
 @pytest.mark.parametrize(
     ("k", "blocks", "most"),
-    [(19, 1000, 0.02), (128, 1500, 0.02), (129, 1500, 1.8), (600, 700, 1.8)],
+    slow_after(2, [(19, 1000, 0.02), (128, 1500, 0.02), (129, 1500, 1.8), (600, 700, 1.8)]),
 )
 def test_rapid_needs_few_packets_beyond_k(k, blocks, most, loss, burst):
     setup = Setup(code="rapid", k=k, sent=k, loss=loss, burst=burst)

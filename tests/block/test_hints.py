@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PROGRAM = """
 import gzip
 import io
@@ -24,6 +26,7 @@ encode_file(io.StringIO(), "out")  # type: ignore[arg-type]
 """
 
 
+@pytest.mark.slow
 def test_mypy_accepts_arrays_and_compressed_files_and_refuses_text():
     command = [sys.executable, "-m", "mypy", "--config-file=", "--strict", "-c", PROGRAM]
     result = subprocess.run(

@@ -12,6 +12,7 @@ from fountain_codec._core import ffi, lib
 from fountain_codec.block import native
 from spec.reference.generator import Generator
 from tests.block.helpers import ASKING_POLICIES, changed, make_block, random_bytes, repair
+from tests.marks import slow_after
 
 CONSTANTS = {
     128: (13, 0, 0, 0, 16),
@@ -94,7 +95,9 @@ def kernel(request):
 
 
 @pytest.mark.usefixtures("kernel")
-@pytest.mark.parametrize("k", [1, 2, 19, 64, 65, 128, 129, 256, 257, 512, 513, 1024, 1025, 2048])
+@pytest.mark.parametrize(
+    "k", slow_after(9, [1, 2, 19, 64, 65, 128, 129, 256, 257, 512, 513, 1024, 1025, 2048])
+)
 def test_payloads_follow_the_spec(k):
     for seed, size in enumerate([1, 15, 16, 31, 33, 64, 65, 100, 1318 if k < 200 else 8]):
         data = random_bytes(k * size - seed % 2 * (size // 2), seed)
@@ -135,6 +138,7 @@ def decode(packets):
     return decoder.data()
 
 
+@pytest.mark.slow
 def test_every_pair_of_the_first_256_packets_decodes():
     data, encoder = make_block(2, "rapid")
     for pair in itertools.combinations(encoder.packets(0, 256), 2):
@@ -150,7 +154,7 @@ def test_any_k_of_the_first_256_packets_decode(k):
         assert decode(chance.sample(list(encoder.packets(0, chance.randint(k, 256))), k)) == data
 
 
-@pytest.mark.parametrize("k", [1, 2, 9, 64, 65, 128, 129, 200])
+@pytest.mark.parametrize("k", slow_after(6, [1, 2, 9, 64, 65, 128, 129, 200]))
 def test_the_decoder_knows_exactly_what_the_rows_determine(k):
     """Source symbols, parity and repeats come in any order, between flushes."""
     for seed in range(8):

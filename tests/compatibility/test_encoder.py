@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import pytest
+
 from tests.compatibility.helpers import RELEASED_CODES
+
+pytestmark = pytest.mark.slow  # the release must first be built
 
 RECORDER = Path(__file__).with_name("record_encoder.py")
 

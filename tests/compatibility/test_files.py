@@ -1,6 +1,10 @@
 """Packet files, request files and patches pass between the release and the present code."""
 
+import pytest
+
 from tests.compatibility.helpers import RELEASED_CODES, noise
+
+pytestmark = pytest.mark.slow  # the release must first be built
 
 DATA = noise(200_001)
 DATA_IS_MISSING = 3

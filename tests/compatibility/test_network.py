@@ -5,6 +5,8 @@ import pytest
 from tests.compatibility.helpers import noise
 from tools.bench.rigs.live import ANY_PORT, Channel, Rig, free_address
 
+pytestmark = pytest.mark.slow  # the release must first be built
+
 DATA = noise(200_001)
 # More loss than the parity covers, so that nothing ends well without the repair service.
 BROADCAST = Channel(loss=0.25, repair_loss=0, round_trip=0.01)

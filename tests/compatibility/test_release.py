@@ -10,6 +10,7 @@ from tools.release import MissingHistory, install_release
 WHERE = "from fountain_codec import _core, stream; print(_core.__file__); print(stream.__file__)"
 
 
+@pytest.mark.slow
 def test_each_version_runs_its_own_python_and_c(release, present):
     assert not release.path.samefile(present.path)
     for version in (release, present):
@@ -17,6 +18,7 @@ def test_each_version_runs_its_own_python_and_c(release, present):
         assert core.parent == stream.parents[1] == version.path / "fountain_codec"
 
 
+@pytest.mark.slow
 def test_every_released_vector_is_unchanged(release, present):
     count = 0
     for path in (release.path / "fountain_codec" / "conformance" / "vectors").glob("*.json"):

@@ -13,25 +13,33 @@ from fountain_codec.conformance.product import Product
 from fountain_codec.stream import StreamEncoder
 from spec.reference import block, codes, stream
 from spec.reference import files as reference_files
-from tests.conformance.helpers import REFERENCE, conformance
+from tests.conformance.helpers import BY_COST, REFERENCE, ROOT, conformance, conformance_here
+from tests.marks import slow_after
 from tools.vector_cases.common import noise
 
 
-def test_product_passes_with_every_kernel():
-    result = conformance()
-    total = sum(len(suite.load(group)) for group in runner.CHECKS) * len(native.kernels())
+@pytest.mark.parametrize("group", runner.CHECKS)
+def test_product_passes(group):
+    (result,) = runner.run(Product().exchange, runner.select([group]))
+    assert (result.passed, result.failures) == (len(suite.load(group)), [])
+
+
+@pytest.mark.parametrize("groups", slow_after(1, [["packets"], []]), ids=["packets", "all"])
+def test_product_passes_with_every_kernel(groups):
+    result = conformance(*(f"--group={group}" for group in groups))
+    total = sum(len(suite.load(group)) for group in groups or runner.CHECKS) * len(native.kernels())
     assert result.stdout.endswith(f"OK: {total} vectors passed, 0 failed\n"), result.stdout
     assert result.returncode == 0
     for kernel in native.kernels():
         assert f"fountain_codec, {kernel} kernel\n" in result.stdout
 
 
-@pytest.mark.parametrize("group", runner.CHECKS)
-def test_reference_passes(group):
-    result = conformance("--group", group, "--timeout", "5min", "--", *REFERENCE)
-    summary = f"OK: {len(suite.load(group))} vectors passed, 0 failed\n"
-    assert result.stdout.endswith(summary), result.stdout + result.stderr
-    assert result.returncode == 0
+@pytest.mark.parametrize("group", BY_COST)
+def test_reference_passes(group, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    status, report = conformance_here("--group", group, "--timeout", "5min", "--", *REFERENCE)
+    assert report.endswith(f"OK: {len(suite.load(group))} vectors passed, 0 failed\n"), report
+    assert status == 0
 
 
 @settings(max_examples=300)

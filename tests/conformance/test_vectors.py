@@ -8,7 +8,7 @@ import pytest
 
 from fountain_codec.conformance import runner, suite
 from spec.reference.generator import Generator
-from tests.conformance.helpers import ROOT
+from tests.conformance.helpers import BY_COST, ROOT
 from tools.make_vectors import GROUPS
 from tools.vector_cases import search
 
@@ -20,7 +20,7 @@ def make_vectors(*arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
-@pytest.mark.parametrize("group", GROUPS)
+@pytest.mark.parametrize("group", BY_COST)
 def test_vectors_are_not_stale(group):
     result = make_vectors("--check", "--group", group)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from tests.conformance.helpers import ROOT, conformance
+from tests.conformance.helpers import ROOT, conformance_here
+from tests.marks import slow_after
 
 
 @pytest.fixture
@@ -20,7 +21,9 @@ def changed(tmp_path):
         assert path.read_text().count(old) == 1
         path.write_text(path.read_text().replace(old, new))
         start = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); import wrong.__main__"
-        return conformance("--group", group, "--only", vector, "--", sys.executable, "-c", start)
+        return conformance_here(
+            "--group", group, "--only", vector, "--", sys.executable, "-c", start
+        )
 
     return run
 
@@ -262,16 +265,16 @@ MISTAKES = {
 }
 
 
-@pytest.mark.parametrize("mistake", MISTAKES)
+@pytest.mark.parametrize("mistake", slow_after(2, MISTAKES))
 def test_a_mistake_fails(changed, mistake):
-    result = changed(*MISTAKES[mistake])
-    assert result.returncode == 1
-    assert result.stdout.splitlines()[-1].startswith("FAILED: 0 vectors passed"), result.stdout
+    status, report = changed(*MISTAKES[mistake])
+    assert status == 1
+    assert report.splitlines()[-1].startswith("FAILED: 0 vectors passed"), report
 
 
 def test_a_receiver_that_dies_on_an_unknown_kind_fails(changed):
     parse = "            packet = parse_message(data)\n"
     dies = f"{parse}            assert packet.kind <= WELCOME\n"
-    result = changed("stream", "stream", parse, dies, "receive: unknown kinds")
-    assert result.returncode == 1
-    assert "0 of 1 passed" in result.stdout and "exited with status 1" in result.stdout
+    status, report = changed("stream", "stream", parse, dies, "receive: unknown kinds")
+    assert status == 1
+    assert "0 of 1 passed" in report and "exited with status 1" in report

@@ -1,4 +1,6 @@
 import fcntl
+import platform
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -21,6 +23,8 @@ def build_for(tool, unavailable, shared_folder):
         target = TARGETS[name]
         for program in (target.compiler, *target.emulator[:1]):
             tool(program)
+        if name == "x86-64" and platform.machine() == "x86_64":  # the host's programs will do
+            target, name = replace(TARGETS["host"], emulator=target.emulator), "host"
         build = Build(target, shared_folder / name)
         try:
             build.check_toolchain()
@@ -45,7 +49,10 @@ def install(tool, shared_folder):
                 strict = f"-DCMAKE_C_FLAGS={' '.join(WARNINGS)}"
                 shared = f"-DBUILD_SHARED_LIBS={'ON' if kind == 'shared' else 'OFF'}"
                 library, examples = folder / "library", folder / "examples"
-                run(cmake, "-S", CORE, "-B", library, shared, strict, "-DCMAKE_INSTALL_LIBDIR=lib")
+                options = [shared, strict, "-DCMAKE_INSTALL_LIBDIR=lib"]
+                if kind == "static":  # it builds in a third of the time; the other is optimised
+                    options.append("-DCMAKE_BUILD_TYPE=None")
+                run(cmake, "-S", CORE, "-B", library, *options)
                 run(cmake, "--build", library, "--parallel", "2")
                 run(cmake, "--install", library, "--prefix", prefix)
                 run(

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import pytest
 
+from tests.marks import slow_after
 from tests.net.test_scorecard import check_contender
 from tools.bench.rigs.live import ANY_PORT, PATIENCE, Channel, Rig, endpoint, free_address
 from tools.c_build import run
@@ -51,6 +52,7 @@ def broadcast(receiver, video, *flags, has_repair=True, channel=LOSSY):
         return process.returncode, sink.read(), lost, doped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -67,6 +69,7 @@ def test_repair_brings_the_video_through_exactly(flags, install, video):
     assert output == video.read_bytes()
 
 
+@pytest.mark.slow
 def test_without_repair_the_same_link_loses_video(install, video):
     receiver = install("shared") / "bin" / "receiver"
     status, output, lost, doped = broadcast(receiver, video, "--overhead", "5%", has_repair=False)
@@ -75,15 +78,19 @@ def test_without_repair_the_same_link_loses_video(install, video):
     assert len(output) < video.stat().st_size
 
 
+@pytest.mark.slow
 def test_a_stream_with_no_overhead_and_no_loss_plays(install, video):
     receiver, perfect = install("shared") / "bin" / "receiver", Channel(loss=0)
     outcome = broadcast(receiver, video, "--overhead", "0%", has_repair=False, channel=perfect)
     assert outcome == (0, video.read_bytes(), 0, 0)
 
 
-@pytest.mark.parametrize("in_c", ["sender", "receiver", "sender receiver"])
-def test_datagram_boundaries_survive_loss(in_c, install):
-    programs, chance = install("shared") / "bin", random.Random(0)
+@pytest.mark.parametrize(
+    ("in_c", "kind"),
+    slow_after(1, [("sender receiver", "static"), ("sender", "shared"), ("receiver", "shared")]),
+)
+def test_datagram_boundaries_survive_loss(in_c, kind, install):
+    programs, chance = install(kind) / "bin", random.Random(0)
     sent = [chance.randbytes(chance.choice([0, 12, 172, 1316, 3000])) for _ in range(150)]
     with Rig() as rig, socket.socket(type=socket.SOCK_DGRAM) as own:
         own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**22)
@@ -123,5 +130,6 @@ def test_datagram_boundaries_survive_loss(in_c, install):
     assert arrived == sent
 
 
+@pytest.mark.slow
 def test_the_examples_are_a_contender_on_the_scorecard(install, capsys):
     check_contender("C", capsys, "--examples", str(install("shared") / "bin"))

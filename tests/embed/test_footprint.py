@@ -8,6 +8,8 @@ from tools.bench import footprint
 from tools.c_build import ROOT, Build, BuildError, run
 from tools.release import RELEASE
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def build(build_for):

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from tests.marks import slow_after
 from tools import fuzz
 from tools.bench import hostile
 from tools.c_build import BuildError, run
@@ -20,23 +21,27 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("target", ["host", "sanitized"])
+@pytest.mark.parametrize("target", slow_after(1, ["host", "sanitized"]))
 @pytest.mark.parametrize("case", CASES)
 def test_case(case, target, build_for):
     assert run(build_for(target).program("programs/cases"), case) == "passed\n"
 
 
+@pytest.mark.slow
 def test_the_sanitizer_sees_an_overrun_inside_a_workspace(build_for):
     with pytest.raises(BuildError, match="use-after-poison"):
         run(build_for("sanitized").program("programs/cases"), "overrun")
 
 
+@pytest.mark.slow
 def test_threads_make_the_first_call_together(build_for):
     program = build_for("threads").program("programs/threads")
     assert [run(program) for _ in range(5)] == ["passed\n"] * 5
 
 
-@pytest.mark.parametrize(("target", "trials"), [("host", 100_000), ("sanitized", 3000)])
+@pytest.mark.parametrize(
+    ("target", "trials"), slow_after(1, [("host", 3000), ("host", 100_000), ("sanitized", 3000)])
+)
 def test_damaged_packets_never_give_a_wrong_byte(target, trials, build_for):
     counts = json.loads(run(build_for(target).program("programs/damage"), str(trials)))
     assert counts["exact"] == trials
@@ -44,6 +49,7 @@ def test_damaged_packets_never_give_a_wrong_byte(target, trials, build_for):
     assert counts["corrupt"] > trials / 100  # damage that only the block's checksum could stop
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "runs"), [("parser", 20_000), ("decoder", 1000), ("stream_engine", 3000)]
 )
@@ -53,6 +59,7 @@ def test_a_short_seeded_fuzzing_run(target, runs, build_for, tmp_path):
     assert result.startswith(f"{runs:,} runs")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", hostile.LARGEST)
 def test_doping_finishes_a_block_after_any_picked_packets(code, build_for):
     program = build_for("sanitized").program("programs/hostile")
@@ -68,6 +75,7 @@ def test_dense_rows_are_refused_with_a_reason(build_for):
     assert hostile.attack(program, "dense", "guarded", 65535).status == "too-dense"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 @pytest.mark.parametrize("name", ["few-repeated", "half-repeated"])
 def test_rows_that_add_nothing_cannot_keep_a_decoder_busy(name, build_for):

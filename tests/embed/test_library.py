@@ -1,5 +1,6 @@
 """The library as CMake installs it, and as other builds then find it."""
 
+import os
 import re
 import shlex
 import sys
@@ -8,7 +9,8 @@ import sysconfig
 import pytest
 
 import fountain_codec
-from tools.c_build import CORE, EMBED, INCLUDES, ROOT, WARNINGS, run
+from tests.marks import slow_after
+from tools.c_build import CORE, EMBED, INCLUDES, LIBRARY, ROOT, STREAM, WARNINGS, run
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads ELF files")
 
@@ -28,7 +30,7 @@ def symbols(tool, library, *flags):
     return {line.split()[0] for line in lines if not line.endswith(":")}
 
 
-@pytest.mark.parametrize("kind", ["static", "shared"])
+@pytest.mark.parametrize("kind", slow_after(1, ["static", "shared"]))
 def test_the_round_trip_example_runs_on_the_installed_library(kind, install, tool):
     program = install(kind) / "bin" / "round_trip"
     assert run(program) == ROUND_TRIP
@@ -36,6 +38,7 @@ def test_the_round_trip_example_runs_on_the_installed_library(kind, install, too
     assert ("[libfountain_codec.so.1]" in needed) == (kind == "shared")
 
 
+@pytest.mark.slow
 def test_the_shared_library_exports_the_header_and_nothing_else(install, tool):
     library = install("shared") / "lib" / "libfountain_codec.so"
     assert "fc_decoder_feed" in PUBLIC
@@ -58,7 +61,7 @@ def test_the_version_is_that_of_the_python_package(pkg_config):
     assert pkg_config("--modversion") == [fountain_codec.__version__]
 
 
-@pytest.mark.parametrize("compiler", ["g++", "clang++"])
+@pytest.mark.parametrize("compiler", slow_after(1, ["g++", "clang++"]))
 def test_cpp_builds_with_the_flags_from_pkg_config(compiler, pkg_config, tool, tmp_path):
     source, flags = EMBED / "programs" / "from_cpp.cpp", pkg_config("--cflags", "--libs")
     run(tool(compiler), "-std=c++11", *WARNINGS, source, *flags, "-o", tmp_path / "program")
@@ -73,6 +76,7 @@ def test_the_static_library_goes_into_a_shared_one(pkg_config, tool, tmp_path):
     assert not exported & PUBLIC
 
 
+@pytest.mark.slow
 def test_another_project_can_add_the_folder(tool, tmp_path):
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.16)\n"
@@ -87,11 +91,16 @@ def test_another_project_can_add_the_folder(tool, tmp_path):
     assert run(tmp_path / "build" / "app") == ROUND_TRIP
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
-def test_all_c_compiles_without_warnings(compiler, tool, tmp_path, monkeypatch):
+def test_all_c_compiles_without_warnings(compiler, tool, build_for, tmp_path, monkeypatch):
+    """GCC finds some faults only as it optimises. Clang's warnings all come before that."""
     monkeypatch.chdir(tmp_path)
     sources = [*CORE.rglob("*.c"), *(ROOT / "docs").rglob("*.c")]
     sources = [path for path in sources if path.parent.name != "gstreamer"]  # see tests/gstreamer
+    if os.path.samefile(tool(compiler), tool("cc")):
+        build_for("host").objects([*LIBRARY, *STREAM])  # with the same flags, and made only once
+        sources = [path for path in sources if path not in (*LIBRARY, *STREAM)]
     python = ("-isystem", sysconfig.get_path("include"))
-    run(tool(compiler), "-std=c99", "-O2", *WARNINGS, *INCLUDES, *python, "-c", *sources)
-    assert {path.stem for path in tmp_path.glob("*.o")} == {path.stem for path in sources}
+    step = "-fsyntax-only" if compiler == "clang" else "-c"
+    run(tool(compiler), "-std=c99", "-O2", *WARNINGS, *INCLUDES, *python, step, *sources)

@@ -5,6 +5,8 @@ import pytest
 from tools.bench.stream_footprint import WITH_RAPID, WITHOUT_RAPID, measure_reception
 from tools.c_build import LIBRARY, STREAM, Build, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("code", "has_rapid", "most_code"),

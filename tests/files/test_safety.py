@@ -111,6 +111,7 @@ sys.exit(code)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_file_larger_than_the_memory_used(tmp_path):
     size = 300_000_000

@@ -7,6 +7,7 @@ import pytest
 
 from fountain_codec.net import Sender
 from tests.net.helpers import each, noise, run
+from tests.net.test_cli import status
 from tools.bench.rigs.live import ANY_PORT, Channel, Rig, endpoint, free_address
 
 AUTO = "--code", "rapid", "--overhead", "auto"
@@ -47,8 +48,6 @@ def test_with_no_feedback_the_sender_says_that_the_overhead_stays(caplog, tmp_pa
         (("--overhead", "autp"), "or write auto"),
     ],
 )
-def test_a_mistake_is_named(flags, message):
-    with Rig() as rig:
-        command = rig.fcodec("send", "-", free_address(), *flags)
-        command.finish(2)
-        assert message in command.messages
+def test_a_mistake_is_named(flags, message, capsys):
+    assert status("send", "-", free_address(), *flags) == 2
+    assert message in capsys.readouterr().err

@@ -8,13 +8,15 @@ import pytest
 from fountain_codec.net.loop import pipes
 from fountain_codec.net.udp import address, sockets
 from fountain_codec.stream import StreamEncoder
+from tests.marks import slow_after
 from tests.net.helpers import noise
 from tests.net.test_notices import play
 from tools.bench.rigs.live import ANY_PORT, PATIENCE, Channel
 
 
 @pytest.mark.parametrize(
-    "flags", ["--overhead 5%", "--overhead 300%", "--code soliton --block-time 300ms"]
+    "flags",
+    slow_after(1, ["--overhead 5%", "--overhead 300%", "--code soliton --block-time 300ms"]),
 )
 def test_bursts_and_repairs_keep_every_datagram_in_its_place(rig, flags):
     sent = [noise([1316, 0, 9000, 1316, 40][n % 5], n) for n in range(400)]

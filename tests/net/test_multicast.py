@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from tests.marks import slow_after
 from tests.net.helpers import noise
 
 DATA = noise(400_000)
@@ -21,10 +22,13 @@ def hosts(network):
 
 @pytest.mark.parametrize(
     ("group", "anywhere", "services", "interface"),
-    [
-        ("239.1.1.1", "0.0.0.0", ("10.1.0.1", "10.1.0.100"), "10.1.0.{}"),
-        ("[ff15::1]", "[::]", ("[fd01::1]", "[fd01::100]"), "lan1"),
-    ],
+    slow_after(
+        1,
+        [
+            ("239.1.1.1", "0.0.0.0", ("10.1.0.1", "10.1.0.100"), "10.1.0.{}"),
+            ("[ff15::1]", "[::]", ("[fd01::1]", "[fd01::100]"), "lan1"),
+        ],
+    ),
 )
 def test_every_receiver_gets_the_stream(hosts, rig, group, anywhere, services, interface):
     """Each receiver joins through a relay of its own, and so loses packets of its own."""
@@ -57,6 +61,7 @@ def test_every_receiver_gets_the_stream(hosts, rig, group, anywhere, services, i
     assert stats["repair"]["clients"] == len(RECEIVERS) and stats["bytes_out"] < 1.3 * len(DATA)
 
 
+@pytest.mark.slow
 def test_receivers_share_a_port_and_hear_only_their_group(hosts, rig):
     groups = "239.1.1.1", "239.1.1.1", "239.1.1.2"
     lan = "--interface", "lan1"

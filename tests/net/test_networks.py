@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+from tests.marks import slow_after
 from tests.net.helpers import noise
 
 DATA = noise(20_000)
@@ -67,6 +68,7 @@ def watched(on, rig, host, *words):
     return receiver, output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_one_group_on_two_networks_is_kept_apart(network, rig, on, group):
     for host, lan in ((1, 1), (2, 1), (2, 2), (3, 2)):
@@ -82,11 +84,14 @@ def test_one_group_on_two_networks_is_kept_apart(network, rig, on, group):
 
 @pytest.mark.parametrize(
     ("url", "interface"),
-    [
-        ("udp://10.1.0.1@232.1.1.1:5000", ("--interface", "lan1")),
-        ("udp://232.1.1.1:5000?sources=10.1.0.9,10.1.0.1&localaddr=10.1.0.2", ()),
-        ("udp://[fd01::1]@[ff35::1]:5000", ("--interface", "lan1")),
-    ],
+    slow_after(
+        1,
+        [
+            ("udp://10.1.0.1@232.1.1.1:5000", ("--interface", "lan1")),
+            ("udp://232.1.1.1:5000?sources=10.1.0.9,10.1.0.1&localaddr=10.1.0.2", ()),
+            ("udp://[fd01::1]@[ff35::1]:5000", ("--interface", "lan1")),
+        ],
+    ),
 )
 def test_a_named_source_shuts_out_a_second_sender(network, rig, on, url, interface):
     for host in (1, 2, 3):
@@ -103,7 +108,8 @@ def test_a_named_source_shuts_out_a_second_sender(network, rig, on, url, interfa
 
 
 @pytest.mark.parametrize(
-    ("group", "service"), [("239.1.1.1", "10.1.0.1:5001"), ("[ff15::1]", "[fd01::1]:5001")]
+    ("group", "service"),
+    slow_after(1, [("239.1.1.1", "10.1.0.1:5001"), ("[ff15::1]", "[fd01::1]:5001")]),
 )
 def test_repair_and_membership_follow_changes(network, rig, on, tool, group, service):
     tool("nft")
@@ -139,7 +145,7 @@ def test_membership_follows_the_route(network, rig, on):
     wait_for_more(receiver, "bytes_out", 1000)
 
 
-@pytest.mark.parametrize("relayed", [False, True])
+@pytest.mark.parametrize("relayed", slow_after(1, [False, True]))
 @pytest.mark.parametrize(
     ("anywhere", "asked", "detour"),
     [
@@ -218,11 +224,14 @@ def test_a_small_path_mtu_is_named(network, on, flags, notices):
 
 @pytest.mark.parametrize(
     ("host", "source", "join"),
-    [
-        ("239.1.1.1", "10.1.0.1", "address"),
-        ("10.1.0.2", "10.1.0.1", "index"),
-        ("[ff15::1]", "fd01::1", "index"),
-    ],
+    slow_after(
+        1,
+        [
+            ("239.1.1.1", "10.1.0.1", "address"),
+            ("10.1.0.2", "10.1.0.1", "index"),
+            ("[ff15::1]", "fd01::1", "index"),
+        ],
+    ),
 )
 def test_options_are_on_the_wire(network, rig, on, host, source, join):
     for number in (1, 2):

@@ -14,6 +14,7 @@ from fountain_codec.stream import StreamEncoder
 from fountain_codec.wire import messages
 from fountain_codec.wire.errors import NEWER_RELEASE
 from fountain_codec.wire.packet import Kind, crc32c
+from tests.marks import slow_after
 from tests.net.helpers import noise
 from tools.bench.rigs.live import ANY_PORT, endpoint, free_address
 
@@ -61,7 +62,7 @@ def test_a_restart_after_a_cut_is_a_gap(rig):
     assert "overhead" not in receiver.messages
 
 
-@pytest.mark.parametrize("field", ["code", "version"])
+@pytest.mark.parametrize("field", slow_after(1, ["code", "version"]))
 @pytest.mark.parametrize("content", ["live", "file"])
 def test_packets_of_a_later_release_are_called_so(rig, content, field):
     receiver = rig.fcodec("recv", ANY_PORT, "-o", rig.folder / "out", "--idle-timeout", "1s")

@@ -296,6 +296,7 @@ def test_symbols_of_another_block_or_damaged_ones_are_not_taken(tmp_path):
     assert [data for _, data in found] == [first[2]] and messages.parse(first[2]).index == 2
 
 
+@pytest.mark.slow
 def test_the_origin_serves_each_block_about_once_to_200_receivers(web):
     frames = [[noise(1316, 5 * frame + n) for n in range(5)] for frame in range(50)]
     viewers = [Viewer(web.url, seed, latency=20) for seed in range(200)]

@@ -28,6 +28,7 @@ def carrying(played, send=(), recv=(), **options):
     return Transfer(source, played.append, send=send, recv=recv, loss=0.05, **options)
 
 
+@pytest.mark.slow
 def test_h264_with_no_parity_arrives_byte_for_byte_through_nginx(rig, ffmpeg):
     web, output = Web(rig), rig.folder / "received.ts"
     live.make_clip(clip := rig.folder / "clip.ts", 2e6)

@@ -7,6 +7,7 @@ from unittest.mock import patch
 import pytest
 from PIL import Image
 
+from tests.marks import slow_after
 from tools.bench import scorecard
 
 PROGRAMS = {
@@ -29,7 +30,7 @@ def check_contender(name, capsys, *flags):
     assert float(row["median delay"].split()[0]) >= 20, row
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
+@pytest.mark.parametrize("name", slow_after(1, PROGRAMS))
 def test_a_contender_repairs_a_lossy_link(name, tool, capsys):
     for program in PROGRAMS[name]:
         tool(program)

@@ -24,6 +24,7 @@ def output_of(*command, **options):
     return result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "channels"), [(2e6, live.CHANNELS[:2]), (20e6, live.CHANNELS[:0:-1])]
 )

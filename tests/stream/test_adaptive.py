@@ -123,6 +123,7 @@ def test_parity_covers_a_receiver_that_is_too_far_to_ask():
     assert cell.residual_loss < 0.01
 
 
+@pytest.mark.slow
 def test_an_audience_costs_far_less_than_with_the_default():
     setup = {"receivers": [ReceiverSetup(0.05, 8)] * 60, "bitrate": 4e6, "duration": 5}
     fixed, auto = run_cell(code="rapid", **setup), run_cell(**AUTO, **setup)

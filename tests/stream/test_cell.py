@@ -43,6 +43,7 @@ def test_the_same_link_loses_data_with_no_repair_path():
     assert result == run_cell(video=True, burst=8, repair=False)
 
 
+@pytest.mark.slow
 def test_the_papers_cell():
     result = run_cell(code="soliton", receivers=50, duration=2, **PAPER)
     assert (result.blocks, result.symbols) == (4, 4000)

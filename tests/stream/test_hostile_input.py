@@ -17,6 +17,7 @@ from fountain_codec.stream import (
 )
 from fountain_codec.wire import framing, messages, packet
 from fountain_codec.wire.packet import InvalidPacket, Kind, Packet
+from tests.marks import slow_after
 from tests.stream.helpers import KEY, Link, changed, data_of, datagrams, hello_for, only, tick_until
 
 
@@ -173,7 +174,7 @@ FLOODS = {
 }
 
 
-@pytest.mark.parametrize("flood", FLOODS)
+@pytest.mark.parametrize("flood", slow_after(2, FLOODS))
 def test_a_flood_that_fills_max_bytes_is_reported_and_the_next_stream_plays(flood):
     """That nothing outside the memory is touched is shown in C, under ASan."""
     decoder = StreamDecoder(repair=RepairClient(), max_bytes=2**21)

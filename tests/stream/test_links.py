@@ -82,6 +82,7 @@ def test_with_no_repair_path_it_moves_on_once_no_packet_can_help():
     assert decoder.stats.delay_max < 0.15
 
 
+@pytest.mark.slow
 def test_a_paced_block_that_has_used_most_of_its_latency_is_asked_for_in_time():
     # A poll closes such a block while its last packets are queued, which looks like reordering.
     setup = {"code": "guarded", "k": 80, "block_time": 1.834, "overhead": 0.2, "pacing": 9.4e5}

@@ -19,6 +19,7 @@ from fountain_codec.stream import (
     StreamStarted,
 )
 from fountain_codec.wire import messages
+from tests.marks import slow_after
 from tests.stream.helpers import CODES, changed, only
 
 LATENCY = 0.3
@@ -148,7 +149,7 @@ class World:
         ]
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", slow_after(8, range(25)))
 @pytest.mark.parametrize("setup", [{}, {"same_id": True}, {"shift": 2**24 - 5}], ids=str)
 def test_datagrams_come_in_order_and_once_and_gaps_cover_the_rest(seed, setup):
     world = World(seed, **setup)
@@ -158,7 +159,7 @@ def test_datagrams_come_in_order_and_once_and_gaps_cover_the_rest(seed, setup):
     assert labels[-1] == (3, len(world.runs[3].blocks) - 1)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", slow_after(8, range(25)))
 def test_valid_but_hostile_packets_raise_nothing_and_spare_the_next_run(seed):
     world = World(seed, forgeries=0.1)
     count = len(world.runs[3].blocks)

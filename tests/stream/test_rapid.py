@@ -59,6 +59,7 @@ def test_odd_further_parity_starts_nothing(fields, reasons):
     assert StreamDecoder().feed(changed(parity, **fields), 0) == list(map(PacketRejected, reasons))
 
 
+@pytest.mark.slow
 def test_with_no_feedback_it_loses_a_fraction_of_what_systematic_does():
     setup = {"overhead": 0.25, "repair": False, "receivers": 20, "duration": 20}
     assert run_cell(code="rapid", **setup).residual_loss < 0.001

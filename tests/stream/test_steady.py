@@ -8,6 +8,7 @@ import pytest
 from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.link import Faults
 from fountain_codec.stream import Datagram, Gap, StreamDecoder, StreamEncoder, StreamEnded
+from tests.marks import slow_after
 from tests.stream.helpers import data_of, datagrams, only, tick_until
 
 JITTERY = Faults(loss=0.05, jitter=0.015)
@@ -33,7 +34,7 @@ def test_the_delay_is_constant_through_jitter_and_loss(video):
     assert cell.residual_loss == 0 and receiver.stats.doped and receiver.delay_spread < 0.002
 
 
-@pytest.mark.parametrize("drift", [-200e-6, 200e-6])
+@pytest.mark.parametrize("drift", slow_after(1, [-200e-6, 200e-6]))
 def test_clock_drift_is_tracked(drift):
     link = [ReceiverSetup(link=JITTERY, drift=drift)]
     cell = run_cell(
