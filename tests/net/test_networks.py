@@ -18,7 +18,7 @@ GROUPS = ["239.1.1.1", "[ff15::1]"]
 # Prints the sender and the hop limit and traffic class of the first datagram.
 SNIFF = """
 import json, socket, sys
-from fountain_codec.net import address, groups, sockets
+from fountain_codec.net.udp import address, groups, sockets
 groups.JOINS_BY_INDEX = sys.argv[2] == "index"
 sock = sockets.listen(address.parse(sys.argv[1]), interface="lan1")
 for option in (12, 13) if sock.family == socket.AF_INET else (51, 66):
