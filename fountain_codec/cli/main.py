@@ -1,6 +1,7 @@
 """Entry point: picks the command, and turns exceptions into messages and exit codes."""
 
 import argparse
+import errno
 import os
 import re
 import signal
@@ -122,7 +123,9 @@ def _suggestion(word: str, choices: Iterable[str]) -> str:
 def _flush_output() -> None:
     try:
         sys.stdout.flush()
-    except OSError:
+    except OSError as error:
+        if terminal.has_reader_left(error):  # on Windows, that shows only while it is a pipe
+            error.errno = errno.EPIPE
         terminal.silence(sys.stdout)
         raise
 

@@ -129,6 +129,8 @@ def _is_stored(status: os.stat_result) -> bool:
 def _new_file(
     name: str, overwrite: bool, inputs: list[os.stat_result], rescue: bool
 ) -> Iterator[Output]:
+    with naming(name):
+        names.check_characters(os.path.basename(name))  # realpath would put a/C:b on drive C
     path = os.path.realpath(name)
     folder = os.path.dirname(path)
     partial, saved = names.partial_path(folder), None
