@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from fountain_codec.cli.main import COMMANDS, main
+from fountain_codec.cli.main import COMMANDS
 from tests.files.helpers import FCODEC, encode, fcodec, noise
 
 HOSTILE = "a\x1b[2J\n\x9b\u202e"
@@ -22,24 +22,10 @@ def folder(tmp_path, monkeypatch):
     Path("short").write_bytes(packets[:150_000])
 
 
-@pytest.fixture
-def run(capsys):
-    def run(*words, status):
-        try:
-            code = main(words)
-        except SystemExit as stop:
-            code = stop.code
-        printed = "".join(capsys.readouterr())
-        assert code == status, printed
-        return printed
-
-    return run
-
-
 def test_no_command_lists_them_all(run):
-    for printed in (run(status=2), run("help", status=0)):
+    for printed in (run("", 2), run("help")):
         assert set(COMMANDS) <= {line.split()[0] for line in printed.splitlines() if line.strip()}
-    assert "--overhead" in run("help", "encode", status=0)
+    assert "--overhead" in run("help encode")
 
 
 @pytest.mark.parametrize(
@@ -55,7 +41,7 @@ def test_no_command_lists_them_all(run):
     ],
 )
 def test_a_misspelling_gets_a_suggestion(run, line, ending):
-    assert run(*line.split(), status=2).endswith(f"{ending}\n")
+    assert run(line, 2).endswith(f"{ending}\n")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +57,7 @@ def test_a_misspelling_gets_a_suggestion(run, line, ending):
 )
 def test_a_name_cannot_steer_the_terminal(run, line, status):
     Path(f"{HOSTILE}.noise").write_bytes(b"noise")
-    printed = run(*(word.format(HOSTILE) for word in line.split()), status=status)
+    printed = run([word.format(HOSTILE) for word in line.split()], status)
     assert r"a\x1b[2J\n\x9b\u202e" in printed and printed.replace("\n", "").isprintable()
 
 
@@ -103,7 +89,7 @@ def test_a_reader_that_has_left_ends_it_quietly(line):
 def test_a_named_pipe_whose_reader_leaves_is_named(run):
     os.mkfifo("pipe")
     threading.Thread(target=lambda: open("pipe", "rb").close(), daemon=True).start()
-    printed = run("encode", "source", "-o", "pipe", status=1)
+    printed = run("encode source -o pipe", 1)
     assert printed == "fcodec: pipe: the reader closed the pipe\n"
 
 
@@ -133,7 +119,7 @@ def test_a_standard_stream_that_cannot_be_used(line, status):
     ],
 )
 def test_bash_completes(run, tool, typed, offered):
-    Path("script").write_text(run("completion", "bash", status=0))
+    Path("script").write_text(run("completion bash"))
     ask = f"COMP_WORDS=(fcodec {typed}); COMP_CWORD={len(typed.split())}; _shtab_fcodec"
     command = [tool("bash"), "-c", f'. ./script; {ask}; echo "${{COMPREPLY[*]}}"']
     assert subprocess.check_output(command, text=True) == f"{offered}\n"
@@ -141,9 +127,9 @@ def test_bash_completes(run, tool, typed, offered):
 
 @pytest.mark.parametrize("shell", ["zsh", "fish", "tcsh"])
 def test_other_shells_get_a_script(run, shell):
-    assert "symbol-size" in run("completion", shell, status=0)
+    assert "symbol-size" in run(f"completion {shell}")
 
 
 def test_completion_names_its_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "shtab", None)
-    assert "fountain-codec[completion]" in run("completion", "bash", status=1)
+    assert "fountain-codec[completion]" in run("completion bash", 1)
