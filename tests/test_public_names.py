@@ -38,6 +38,7 @@ LAYERS = [
     "conformance",
     "cli",
 ]
+FILES_LAYERS = ["limits", "reports", "threads", "disk", "packets", "encoder", "decoder", "repair"]
 NET_LAYERS = ["log", "stats", "loop", "udp", "repairing", "sending", "receiving"]
 
 
@@ -66,7 +67,9 @@ def parts_imported(package, part):
 
 
 @pytest.mark.parametrize(
-    ("package", "order"), [(PACKAGE, LAYERS), (PACKAGE / "net", NET_LAYERS)], ids=["top", "net"]
+    ("package", "order"),
+    [(PACKAGE, LAYERS), (PACKAGE / "files", FILES_LAYERS), (PACKAGE / "net", NET_LAYERS)],
+    ids=["top", "files", "net"],
 )
 def test_imports_point_down(package, order):
     for place, part in enumerate(order):

@@ -5,9 +5,9 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from ..files import MissingData, decode_file
-from ..files.names import name_taken
-from ..files.outputs import open_output, rename_output
-from ..files.repair import DEFAULT_TIMEOUT, check_original, is_url
+from ..files.disk.names import name_taken
+from ..files.disk.outputs import open_output, rename_output
+from ..files.repair.fetching import DEFAULT_TIMEOUT, check_original, is_url
 from ..files.reports import ByteRange, counted
 from ..text import printable
 from . import file_arguments as shared

@@ -7,11 +7,12 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from ..files import EncodeReport, encode_file
-from ..files.names import descriptor_named
-from ..files.recipes import CODES_WITH_A_MARGIN
+from ..files.disk.names import descriptor_named
+from ..files.encoder.options import EncodeOptions
+from ..files.encoder.recipes import CODES_WITH_A_MARGIN
+from ..files.encoder.spread import SpreadOrder
+from ..files.limits import MAX_OPEN_BLOCKS
 from ..files.reports import counted
-from ..files.settings import MAX_OPEN_BLOCKS, Settings
-from ..files.spread import SpreadOrder
 from ..text import printable
 from ..wire import limits
 from . import file_arguments as shared
@@ -65,9 +66,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    choices = {name: getattr(args, name) for name in Settings.__slots__}
+    choices = {name: getattr(args, name) for name in EncodeOptions.__slots__}
     try:
-        settings = Settings(**choices)
+        settings = EncodeOptions(**choices)
     except ValueError as error:
         raise UsageError(str(error)) from None
     output = _output_name(args)
@@ -107,7 +108,7 @@ def _output_name(args: Namespace) -> str:
     return name + shared.SUFFIX
 
 
-def _protection(settings: Settings, report: EncodeReport) -> str:
+def _protection(settings: EncodeOptions, report: EncodeReport) -> str:
     if not report.length:
         return ""
     if not report.hole:

@@ -7,8 +7,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..files.crew import MAX_THREADS
-from ..files.inputs import Place
+from ..files.disk.inputs import PathOrFile
+from ..files.threads import MAX_THREADS
 from ..wire.limits import MAX_STREAM
 from . import options, terminal
 from .exits import UsageError
@@ -42,11 +42,11 @@ def add_stream(parser: ArgumentParser) -> None:
     )
 
 
-def source(name: str) -> Place:
+def source(name: str) -> PathOrFile:
     return sys.stdin.buffer if name == "-" else name
 
 
-def target(name: str, allow_terminal: bool) -> Place:
+def target(name: str, allow_terminal: bool) -> PathOrFile:
     if not terminal.is_standard_output(name):
         return name
     if sys.stdout.isatty() and not allow_terminal:

@@ -6,7 +6,7 @@ import os
 import secrets
 from argparse import ArgumentParser, Namespace
 
-from ..files.outputs import Output, create_file
+from ..files.disk.outputs import Output, create_file
 from ..stream.checks import MIN_KEY_SIZE
 from ..text import as_typed
 from . import terminal

@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, TextIO
 
-from ..files.outputs import duplicate_descriptor
+from ..files.disk.outputs import duplicate_descriptor
 from ..net.loop.idle_loop import IdleLoop
 from .console import Console
 from .exits import UsageError

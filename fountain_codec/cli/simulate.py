@@ -15,7 +15,7 @@ from ..analysis import chart, figures, model, report, row_charts, studies
 from ..analysis.studies import Row
 from ..analysis.trials import Runner, Setup
 from ..block.policy import check_policy
-from ..files.outputs import open_output
+from ..files.disk.outputs import open_output
 from ..text import printable
 from ..wire.limits import MAX_PERMANENT, MAX_SEED, MAX_SYMBOLS, check_choice
 from . import options

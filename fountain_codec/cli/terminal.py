@@ -7,7 +7,7 @@ import stat
 import sys
 from typing import TextIO
 
-from ..files.names import IS_WINDOWS, descriptor_named
+from ..files.disk.names import IS_WINDOWS, descriptor_named
 from ..text import printable
 
 

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 from ..files import MissingData, VerifyReport, verify_file
+from ..files.inspecting import first_stream
 from ..files.reports import WrongDigest, counted
-from ..files.survey import first_stream
 from ..text import printable
 from . import file_arguments as shared
 from . import packet_inputs, terminal

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 from .. import lazy
 
 if TYPE_CHECKING:
-    from .damage import damage_file
+    from .answering import answer_request
+    from .damaging import damage_file
+    from .decoding import decode_file
     from .encoding import encode_file
-    from .jobs import answer_request, decode_file
+    from .inspecting import inspect_file
     from .reports import (
         DamageReport,
         DecodeReport,
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
         MissingData,
         VerifyReport,
     )
-    from .survey import inspect_file
     from .verifying import verify_file
 
 __all__ = [
@@ -53,11 +54,11 @@ _HOMES = {
     "Margin": ".reports",
     "MissingData": ".reports",
     "VerifyReport": ".reports",
-    "answer_request": ".jobs",
-    "damage_file": ".damage",
-    "decode_file": ".jobs",
+    "answer_request": ".answering",
+    "damage_file": ".damaging",
+    "decode_file": ".decoding",
     "encode_file": ".encoding",
-    "inspect_file": ".survey",
+    "inspect_file": ".inspecting",
     "verify_file": ".verifying",
 }
 

@@ -7,20 +7,19 @@ from typing import IO
 
 from ..block.memory import blank
 from ..wire.manifest import Manifest
-from .crew import check_threads
-from .inputs import Place, Progress, fill, name_of, open_input
-from .joining import CHUNK_SIZE, byte_count, write_batch
-from .outputs import Output, open_output
-from .packer import Packer, grouped_hole
+from .disk.inputs import PathOrFile, Progress, bytes_left, fill, name_of, open_input
+from .disk.outputs import Output, open_output
+from .encoder.file_encoder import FileEncoder, grouped_hole
+from .encoder.options import EncodeOptions
+from .encoder.spread import SeekingWriter, SpreadOrder
+from .packets.joining import CHUNK_SIZE, byte_count, write_batch
 from .reports import EncodeReport
-from .seeking import bytes_left
-from .settings import Settings
-from .spread import SeekingWriter, SpreadOrder
+from .threads import check_threads
 
 
 def encode_file(
-    source: Place,
-    target: Place,
+    source: PathOrFile,
+    target: PathOrFile,
     *,
     overhead: float = 0.1,
     code: str = "guarded",
@@ -36,51 +35,51 @@ def encode_file(
 
     `spread` interleaves the packets over the whole of `target`, which must allow seeking.
     """
-    settings = Settings(
+    options = EncodeOptions(
         overhead=overhead, code=code, k=k, symbol_size=symbol_size, seed=seed, spread=bool(spread)
     )
     threads = check_threads(threads)
     write = _write_spread if spread else _write_grouped
     with open_input(source) as file, open_output(target, overwrite, [file]) as output:
-        return write(file, output, settings, threads, progress)
+        return write(file, output, options, threads, progress)
 
 
 def _write_grouped(
-    file: IO[bytes], output: Output, settings: Settings, threads: int, progress: Progress | None
+    file: IO[bytes], output: Output, options: EncodeOptions, threads: int, progress: Progress | None
 ) -> EncodeReport:
-    packer = Packer(file, settings, threads=threads, progress=progress)
+    encoder = FileEncoder(file, options, threads=threads, progress=progress)
     packets = size = 0
-    with closing(packer.batches()) as batches:
+    with closing(encoder.batches()) as batches:
         for batch in batches:
             write_batch(output, batch)
             packets += len(batch)
             size += byte_count(batch)
-    manifest = packer.manifest
+    manifest = encoder.manifest
     assert manifest
-    hole = grouped_hole(settings.fitted_to(manifest.length), manifest.length)
+    hole = grouped_hole(options.fitted_to(manifest.length), manifest.length)
     return _report(manifest, packets, size, hole)
 
 
 def _write_spread(
-    file: IO[bytes], output: Output, settings: Settings, threads: int, progress: Progress | None
+    file: IO[bytes], output: Output, options: EncodeOptions, threads: int, progress: Progress | None
 ) -> EncodeReport:
     writer = SeekingWriter(output)
     changed = ValueError(f"{name_of(file)} changed its length while it was read")
     with _measured(file, output) as (source, length):
-        order = SpreadOrder(settings.fitted_to(length), length)
+        order = SpreadOrder(options.fitted_to(length), length)
         writer.reserve(order.size)
-        packer = Packer(source, settings, threads=threads, progress=progress)
-        with closing(packer.slices()) as slices:
+        encoder = FileEncoder(source, options, threads=threads, progress=progress)
+        with closing(encoder.slices()) as slices:
             for part in slices:
-                if packer.length > length:
+                if encoder.length > length:
                     raise changed
                 writer.write(order.symbols(part))
-    if packer.length != length:
+    if encoder.length != length:
         raise changed
-    assert packer.manifest
-    writer.write(order.manifests(packer.manifest))
+    assert encoder.manifest
+    writer.write(order.manifests(encoder.manifest))
     writer.seek(order.size)
-    return _report(packer.manifest, order.packets, order.size, order.hole)
+    return _report(encoder.manifest, order.packets, order.size, order.hole)
 
 
 @contextmanager

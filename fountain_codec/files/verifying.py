@@ -1,62 +1,23 @@
 """Checks a packet file against its digest, with no output."""
 
-import hashlib
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import IO
 
-from ..wire.manifest import Manifest
-from .assembler import Assembler
-from .crew import check_threads
-from .inputs import Place, Progress, open_input
-from .jobs import listed, read_files
-from .margin import PacketCensus
-from .outputs import Output
+from .decoder.assembler import Assembler
+from .decoder.hasher import BlockHasher, TooFarOutOfOrder
+from .decoder.margin import PacketCensus
+from .decoder.reading import read_files
+from .decoder.writer import BlockWriter
+from .disk.inputs import PathOrFile, Progress, bytes_left, listed, open_input
+from .disk.outputs import Output
 from .reports import VerifyReport
-from .seeking import bytes_left
-from .writer import BlockWriter
-
-_MOST_EARLY = 2**26  # bytes of blocks that wait in memory for an earlier one
-
-
-class _TooEarly(Exception):
-    """Every block is solved, but too far out of order to be hashed from memory."""
-
-
-class BlockHasher:
-    """Stands in for a BlockWriter, which would copy to disk all that follows a missing block."""
-
-    def __init__(self) -> None:
-        self._digest = hashlib.sha256()
-        self._next = self._waiting = 0
-        self._early: dict[int, bytes] = {}
-
-    def place(self, data: memoryview, offset: int) -> None:
-        """Nothing is stored."""
-
-    def commit(self, number: int, data: memoryview, offset: int) -> None:
-        if self._waiting > _MOST_EARLY:
-            self._early.clear()
-        elif number != self._next:
-            self._early[number] = data.tobytes()
-            self._waiting += len(data)
-        else:
-            self._digest.update(data)
-            self._next += 1
-            while early := self._early.pop(self._next, None):
-                self._digest.update(early)
-                self._waiting -= len(early)
-                self._next += 1
-
-    def finish(self, manifest: Manifest) -> bool:
-        if self._next < manifest.blocks:
-            raise _TooEarly
-        return self._digest.digest() == manifest.digest
+from .threads import check_threads
 
 
 def verify_file(
-    sources: Place | Iterable[Place],
+    sources: PathOrFile | Iterable[PathOrFile],
     *,
     stream: int | None = None,
     threads: int | None = None,
@@ -70,7 +31,7 @@ def verify_file(
             starts = [file.tell() for file in files]
             try:
                 return _verify(files, BlockHasher(), stream, threads, progress)
-            except _TooEarly:
+            except TooFarOutOfOrder:
                 progress = None  # it has reached the total
                 for file, start in zip(files, starts, strict=True):
                     file.seek(start)

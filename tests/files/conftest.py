@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from fountain_codec.cli.main import main
-from fountain_codec.files import store, web
+from fountain_codec.files.decoder import store
+from fountain_codec.files.repair.web import origin
 from tests.files.helpers import block, damage, encode, keep
 from tests.files.web_server import DATA
 
@@ -63,7 +64,7 @@ def clock(monkeypatch):
     """Pauses for a web server take no time, and are added up."""
     clock = SimpleNamespace(slept=0.0, monotonic=lambda: time.monotonic() + clock.slept)
     clock.sleep = lambda seconds: setattr(clock, "slept", clock.slept + seconds)
-    monkeypatch.setattr(web, "time", clock)
+    monkeypatch.setattr(origin, "time", clock)
     return clock
 
 

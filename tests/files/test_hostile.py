@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from fountain_codec import BlockEncoder
 from fountain_codec.files import MissingData, inspect_file
-from fountain_codec.files.batches import SMALLEST_CHUNK, Scanner
+from fountain_codec.files.packets.scanner import SMALLEST_CHUNK, Scanner
 from fountain_codec.wire import packet as wire
 from fountain_codec.wire.file_messages import FileRequest, Manifest
 from tests.files.helpers import (

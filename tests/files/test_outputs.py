@@ -13,8 +13,9 @@ from pathlib import Path
 import pytest
 
 from fountain_codec.cli.main import main
-from fountain_codec.files import decode_file, encode_file, names
-from fountain_codec.files.folder import Folder
+from fountain_codec.files import decode_file, encode_file
+from fountain_codec.files.disk import names
+from fountain_codec.files.disk.folder import Folder
 from tests.files.helpers import FCODEC, encode, fcodec
 
 PACKETS = encode(b"data")

@@ -5,8 +5,6 @@ from dataclasses import replace
 import pytest
 
 from fountain_codec.files import Gap, MissingData, decode_file, inspect_file
-from fountain_codec.files.answerer import Answerer, describe
-from fountain_codec.files.settings import Settings
 from fountain_codec.wire import packet as wire
 from tests.files.helpers import (
     DOPED,
@@ -143,14 +141,6 @@ def test_unusable_requests_are_refused(packets):
         answer(DATA, packets)
     with pytest.raises(ValueError, match="mixes different requests"):
         answer(DATA, request + other)
-
-
-def test_each_request_packet_can_be_answered_alone(packets):
-    capture = keep(packets, LOSSES["manifests and the tail"])
-    answerer = Answerer(io.BytesIO(DATA), describe(io.BytesIO(DATA), Settings(**OPTIONS)))
-    requests = split(shortfall(capture).request)
-    patch = [each for data in requests for batch in answerer.answer_packet(data) for each in batch]
-    assert decode(capture, b"".join(patch)) == DATA
 
 
 def test_nothing_to_go_by():

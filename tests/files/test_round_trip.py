@@ -7,11 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fountain_codec import PacketBatch
-from fountain_codec.files import decode_file, encode_file, inspect_file, packer
-from fountain_codec.files.answerer import block_encoder, describe
-from fountain_codec.files.assembler import Assembler
-from fountain_codec.files.outputs import Output
-from fountain_codec.files.settings import FREE_OPEN_BLOCKS, Settings
+from fountain_codec.files import decode_file, encode_file, inspect_file
+from fountain_codec.files.decoder.assembler import Assembler
+from fountain_codec.files.disk.outputs import Output
+from fountain_codec.files.encoder import file_encoder
+from fountain_codec.files.encoder.options import EncodeOptions
+from fountain_codec.files.limits import FREE_OPEN_BLOCKS
+from fountain_codec.files.repair.answerer import block_encoder
 from fountain_codec.wire.limits import CODE_IDS
 from tests.files.helpers import (
     CODED,
@@ -147,7 +149,7 @@ def test_the_bytes_do_not_depend_on_threads_or_on_how_input_arrives(tmp_path):
 def test_a_group_written_in_slices_has_the_same_symbols(monkeypatch):
     data, options = noise(50_001), {"k": 200, "symbol_size": 40, "code": "soliton", "overhead": 0}
     whole = split(encode(data, **options))
-    monkeypatch.setattr(packer, "_BATCH_PACKETS", 20)
+    monkeypatch.setattr(file_encoder, "_BATCH_PACKETS", 20)
     sliced = split(encode(data, **options))
     assert sliced != whole
     assert set(sliced) == set(whole)
@@ -166,11 +168,11 @@ def test_progress_adds_up_to_the_input():
 
 
 def test_carousel_turns_bring_fresh_symbols_that_decode_together():
-    data, options = noise(300_000), Settings(k=100, symbol_size=500)
-    manifest = describe(io.BytesIO(data), options)
+    data, options = noise(300_000), EncodeOptions(k=100, symbol_size=500)
+    manifest = file_encoder.FileEncoder(io.BytesIO(data), options).describe()
     turns = []
     for turn in range(3):
-        source = packer.Packer(io.BytesIO(data), options, turn)
+        source = file_encoder.FileEncoder(io.BytesIO(data), options, turn)
         turns.append([packet for batch in source.batches() for packet in batch])
         assert source.manifest == manifest
     symbols = [packet for turn in turns for packet in turn if kind(packet) != MANIFEST]

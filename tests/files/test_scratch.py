@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from fountain_codec.files.scratch import RandomAccess
+from fountain_codec.files.disk.scratch import RandomAccess
 from tests.files.helpers import noise
 
 

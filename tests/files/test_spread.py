@@ -8,7 +8,9 @@ from itertools import accumulate
 
 import pytest
 
-from fountain_codec.files import block_order, decode_file, encode_file, inspect_file, packer, store
+from fountain_codec.files import decode_file, encode_file, inspect_file
+from fountain_codec.files.decoder import block_order, store
+from fountain_codec.files.encoder import file_encoder
 from tests.files.helpers import (
     MANIFEST,
     Pipe,
@@ -31,7 +33,7 @@ SPREAD = encode(DATA, spread=True, **SMALL)
 
 @pytest.fixture
 def small_groups(monkeypatch):
-    monkeypatch.setattr("fountain_codec.files.settings._GROUP_BLOCKS", 4)
+    monkeypatch.setattr("fountain_codec.files.limits._GROUP_BLOCKS", 4)
 
 
 @pytest.fixture
@@ -60,7 +62,7 @@ def cut(packets, start, size):
 def test_every_packet_is_written_once_and_the_report_is_true(
     size, batch_packets, small_groups, monkeypatch
 ):
-    monkeypatch.setattr(packer, "_BATCH_PACKETS", batch_packets)
+    monkeypatch.setattr(file_encoder, "_BATCH_PACKETS", batch_packets)
     packets, report = encode_with_report(DATA[:size], spread=True, **SMALL)
     found = split(packets)
     symbols = [packet for packet in found if kind(packet) != MANIFEST]
@@ -163,16 +165,16 @@ def test_what_cannot_seek_cheaply_gets_one_pass(small_store):
 
 def test_a_file_in_no_order_is_not_indexed(small_store, monkeypatch):
     monkeypatch.setattr(block_order, "_FREE_EXTENTS", 0)
-    monkeypatch.setattr("fountain_codec.files.settings._GROUP_BLOCKS", 1)
+    monkeypatch.setattr("fountain_codec.files.limits._GROUP_BLOCKS", 1)
     packets, counts = encode(DATA[: 5 * BLOCK], spread=True, **SMALL), []
     assert decode(packets, progress=counts.append) == DATA[: 5 * BLOCK]
     assert sum(counts) == len(packets)
 
 
 def test_a_reader_of_a_pipe_takes_more_blocks_than_it_may_open_at_once(small_groups, monkeypatch):
-    for module in ("assembler", "spread"):
+    for module in ("decoder.assembler", "encoder.spread"):
         monkeypatch.setattr(f"fountain_codec.files.{module}.FREE_OPEN_BLOCKS", 64)
-    monkeypatch.setattr("fountain_codec.files.spread._SECTION_BLOCKS", 16)
+    monkeypatch.setattr("fountain_codec.files.encoder.spread._SECTION_BLOCKS", 16)
     data = noise(150 * 100 + 7)
     packets, report = encode_with_report(data, spread=True, k=100, symbol_size=1, overhead=0.5)
     assert report.hole > len(packets) // 10

@@ -6,7 +6,8 @@ import tempfile
 
 import pytest
 
-from fountain_codec.files import MissingData, verify_file, verifying
+from fountain_codec.files import MissingData, verify_file
+from fountain_codec.files.decoder import hasher
 from tests.files.helpers import (
     Pipe,
     answer,
@@ -66,7 +67,7 @@ def test_an_empty_file_has_no_weakest_block():
 
 
 def test_blocks_after_a_missing_one_are_not_stored(no_temporary_file, monkeypatch):
-    monkeypatch.setattr(verifying, "_MOST_EARLY", 10_000)
+    monkeypatch.setattr(hasher, "_MOST_EARLY", 10_000)
     with pytest.raises(MissingData, match="block 0: 1000 symbols"):
         verify(keep(PACKETS, lambda packet: block(packet) != 0))
 
@@ -82,6 +83,6 @@ def test_early_blocks_wait_in_memory(no_temporary_file):
 
 
 def test_blocks_far_out_of_order_and_pipes_are_still_verified(monkeypatch):
-    monkeypatch.setattr(verifying, "_MOST_EARLY", 10_000)
+    monkeypatch.setattr(hasher, "_MOST_EARLY", 10_000)
     packets = with_a_late_block()
     assert verify(packets) == verify_file(Pipe(packets))

@@ -6,9 +6,9 @@ import os
 
 import pytest
 
-from fountain_codec.files.repair import original_in
-from fountain_codec.files.web_client import check_url
-from fountain_codec.files.web_proxies import proxy_for
+from fountain_codec.files.repair.fetching import original_in
+from fountain_codec.files.repair.web.client import check_url
+from fountain_codec.files.repair.web.proxies import proxy_for
 from tests.files.helpers import decode
 from tests.files.web_server import DATA, Handler, serving
 

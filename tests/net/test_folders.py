@@ -12,8 +12,8 @@ import pytest
 
 from fountain_codec import PacketBatch
 from fountain_codec.files import MissingData
-from fountain_codec.files.folder import Folder
-from fountain_codec.files.repair import DEFAULT_TIMEOUT
+from fountain_codec.files.disk.folder import Folder
+from fountain_codec.files.repair.fetching import DEFAULT_TIMEOUT
 from fountain_codec.link import Faults
 from fountain_codec.net import Receiver, ReceiverStats, Sender
 from fountain_codec.net.receiving import inbox

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 from fountain_codec import PacketBatch
-from fountain_codec.files.packer import Packer
-from fountain_codec.files.settings import Settings
+from fountain_codec.files.encoder.file_encoder import FileEncoder
+from fountain_codec.files.encoder.options import EncodeOptions
 from fountain_codec.net.receiving.file_reception import file_stream
 from fountain_codec.stream import StreamEncoder
 from fountain_codec.wire import messages
@@ -34,7 +34,7 @@ def live_packets(code="systematic"):
 def file_packets(folder):
     (folder / "original").write_bytes(noise(20_000))
     with (folder / "original").open("rb") as file:
-        packer = Packer(file, Settings(), 0)
+        packer = FileEncoder(file, EncodeOptions(), 0)
         packets = [packet for batch in packer.batches() for packet in batch]
     return [packer.manifest.to_bytes(), *packets]
 

@@ -1,6 +1,6 @@
 """Damages packet files as disks and copies do, beside par2, and times the way back.
 
-Each tool adds about 10% to the same file. A piece or the sectors are zeroed in all that the tool
+Each tool adds about 12.5% to the same file. A piece or the sectors are zeroed in all that the tool
 stores, which for par2 is the file followed by its recovery files. Every result is compared with the
 source. Times are those of whole processes, with the files in the page cache.
 """
@@ -34,7 +34,7 @@ DAMAGE: dict[str, Spans] = {
     "7% at the head": partial(piece, 0.07, 0),
     "7% in the middle": partial(piece, 0.07, 0.5),
     "7% at the tail": partial(piece, 0.07, 1),
-    "8.5% in the middle": partial(piece, 0.085, 0.5),
+    "10% in the middle": partial(piece, 0.1, 0.5),
     "3% as 4 KiB sectors": partial(sectors, 0.03, 2**12),
     "3% as 64 KiB sectors": partial(sectors, 0.03, 2**16),
 }
@@ -72,7 +72,7 @@ class Par2:
     name = "par2"
 
     def protect(self, source: Path) -> tuple[Cost, list[Path]]:
-        cost = run("par2", "create", "-qq", "-r10", source)
+        cost = run("par2", "create", "-qq", "-r12", source)
         return cost, [source, *sorted(source.parent.glob("*.par2"))]
 
     def restore(self, folder: Path) -> Cost:

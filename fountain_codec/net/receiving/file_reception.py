@@ -12,11 +12,11 @@ from functools import partial
 from ...block.batch import PacketBatch
 from ...choice import busiest
 from ...files import DecodeReport, MissingData
-from ...files.assembler import Assembler
-from ...files.batches import Labels
-from ...files.inputs import Place
-from ...files.outputs import Abandoned, discard_outputs, open_output
-from ...files.repair import repair
+from ...files.decoder.assembler import Assembler
+from ...files.disk.inputs import PathOrFile
+from ...files.disk.outputs import Abandoned, discard_outputs, open_output
+from ...files.packets.batches import Labels
+from ...files.repair.fetching import repair
 from ...wire import messages
 from ...wire.file_messages import MANIFEST_KIND
 from ...wire.file_name import NAME_KIND
@@ -148,7 +148,7 @@ class FileReception:
     def give_up(self, now: float) -> None:
         self.ended = True
 
-    async def finish(self, original: Place | None, is_stopped: Callable[[], bool]) -> None:
+    async def finish(self, original: PathOrFile | None, is_stopped: Callable[[], bool]) -> None:
         """Verify the file and hand it over, or raise MissingData."""
         # The work blocks, on a web server perhaps. The thread cleans up after itself, so that
         # nobody has to wait for it.
@@ -205,12 +205,12 @@ class FileReception:
     def _complete(
         self,
         unfinished: ExitStack,
-        original: Place | None,
+        original: PathOrFile | None,
         abandoned: threading.Event,
         result: "Future[DecodeReport]",
     ) -> None:
         def check(size: int = 0) -> None:
-            self._doped += size // (self._assembler.intake.symbol_size + PACKET_OVERHEAD)
+            self._doped += size // (self._assembler.selector.symbol_size + PACKET_OVERHEAD)
             if abandoned.is_set():
                 raise Abandoned
 

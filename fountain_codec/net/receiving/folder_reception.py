@@ -8,8 +8,8 @@ import numpy as np
 
 from ...block.batch import PacketBatch
 from ...files import MissingData
-from ...files.batches import Labels
-from ...files.inputs import Place
+from ...files.disk.inputs import PathOrFile
+from ...files.packets.batches import Labels
 from ...files.reports import counted
 from ...wire.errors import InvalidPacket
 from ...wire.file_name import NAME_KIND, FileName
@@ -101,7 +101,7 @@ class FolderReception:
         self._sort(now)
         self.ended = True
 
-    async def finish(self, original: Place | None, is_stopped: Callable[[], bool]) -> None:
+    async def finish(self, original: PathOrFile | None, is_stopped: Callable[[], bool]) -> None:
         """Store what can be. Raises MissingData if a file is missing, or is not under its name."""
         for file in self._unfinished():
             file.park()
@@ -255,7 +255,9 @@ class FolderReception:
             if file and service.client.pending:
                 service.start_afresh()
             silent = (f for f in self._unfinished() if now >= f.heard + self._silence)
-            known = (f for f in silent if f.assembler.layout.manifest and not f.assembler.complete)
+            known = (
+                f for f in silent if f.assembler.block_map.manifest and not f.assembler.complete
+            )
             self._repairing = file = next(known, None)
         if file:
             file.repair.ask(service.client, now)

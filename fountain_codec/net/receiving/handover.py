@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..._core import ffi, lib
 from ...block.batch import PacketBatch
-from ...files.batches import Labels
+from ...files.packets.batches import Labels
 from ...wire.file_name import NAME_KIND
 from ...wire.manifest import MANIFEST_KIND
 from ...wire.messages import Message

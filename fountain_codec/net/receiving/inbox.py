@@ -9,12 +9,12 @@ from queue import SimpleQueue
 from typing import NamedTuple
 
 from ...block.batch import PacketBatch
-from ...files.assembler import Assembler
-from ...files.folder import Folder
-from ...files.joining import byte_count
-from ...files.names import set_aside
-from ...files.outputs import Abandoned, discard_outputs, open_output
-from ...files.repair import original_in, repair
+from ...files.decoder.assembler import Assembler
+from ...files.disk.folder import Folder
+from ...files.disk.names import set_aside
+from ...files.disk.outputs import Abandoned, discard_outputs, open_output
+from ...files.packets.joining import byte_count
+from ...files.repair.fetching import original_in, repair
 from ...wire.file_name import FileName, split_name
 from ..log import log
 from ..repairing.file_repair import FileRepair

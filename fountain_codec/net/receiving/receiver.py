@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ...block.batch import PacketBatch
 from ...files import MissingData
-from ...files.repair import DEFAULT_TIMEOUT, check_original, is_url
+from ...files.repair.fetching import DEFAULT_TIMEOUT, check_original, is_url
 from ...stream import RepairClient, StreamDecoder
 from ...stream.checks import check_number
 from ..log import log

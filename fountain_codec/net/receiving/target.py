@@ -10,8 +10,8 @@ from contextlib import ExitStack, closing, suppress
 from typing import IO
 
 from ...block.batch import PacketBatch
-from ...files.folder import Folder
-from ...files.outputs import Abandoned, duplicate_descriptor, open_output
+from ...files.disk.folder import Folder
+from ...files.disk.outputs import Abandoned, duplicate_descriptor, open_output
 from ...stream.bucket import Bucket
 from ..loop.driver import NEVER
 from ..udp import address

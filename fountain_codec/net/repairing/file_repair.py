@@ -6,7 +6,7 @@ from functools import partial
 
 from ...block.events import DopingRequest
 from ...files import Gap
-from ...files.assembler import Assembler
+from ...files.decoder.assembler import Assembler
 from ...stream.client import RepairClient, shared
 from ...wire.file_messages import RequestFile
 

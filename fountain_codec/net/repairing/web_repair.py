@@ -8,8 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ...files.web_client import CONNECTIONS, MOST_RANGES, WebClient, backoff, check_url, release
-from ...files.web_faults import Busy, Setback, WebFault, as_web_faults
+from ...files.repair.web.client import (
+    CONNECTIONS,
+    MOST_RANGES,
+    WebClient,
+    backoff,
+    check_url,
+    release,
+)
+from ...files.repair.web.faults import Busy, Setback, WebFault, as_web_faults
 from ...wire import published
 from ...wire.envelope import describe_mismatch
 from ...wire.packet import Packet

@@ -13,9 +13,9 @@ from typing import IO
 
 from ...block.batch import PacketBatch
 from ...block.encoder import BlockEncoder
-from ...files.answerer import block_encoder, describe
-from ...files.packer import Packer
-from ...files.settings import Settings
+from ...files.encoder.file_encoder import FileEncoder
+from ...files.encoder.options import EncodeOptions
+from ...files.repair.answerer import block_encoder
 from ...stream.engine import END_INTERVAL, END_REPEATS
 from ...stream.store import Found
 from ...wire import messages
@@ -45,7 +45,7 @@ class FileFeed:
     dropped = 0
 
     def __init__(
-        self, paths: str | dict[bytes, str], settings: Settings, rate: float, carousel: bool
+        self, paths: str | dict[bytes, str], settings: EncodeOptions, rate: float, carousel: bool
     ) -> None:
         self.bytes_in = 0
         self.complete = False  # whether every file has been queued whole at least once
@@ -111,7 +111,7 @@ class FileFeed:
 
     def _describe(self, path: str) -> _File:
         with self._open(path) as source:
-            version, manifest = _version(source), describe(source, self._settings)
+            version, manifest = _version(source), FileEncoder(source, self._settings).describe()
         return _File(path, version, manifest, (manifest.to_bytes(),))
 
     def _describe_all(self) -> list[_File]:
@@ -160,8 +160,8 @@ class FileFeed:
     def _runs_of(self, file: _File, source: IO[bytes], turn: int) -> Iterator[list[bytes]]:
         source.seek(0)
         stream, manifest = file.manifest.stream, file.labels[-1]
-        packer = Packer(source, self._settings, turn, progress=self._count, stream=stream)
-        with closing(packer.batches()) as batches:
+        encoder = FileEncoder(source, self._settings, turn, progress=self._count, stream=stream)
+        with closing(encoder.batches()) as batches:
             for batch in batches:
                 _check_unchanged(file, source)
                 for start in range(0, len(batch), _RUN):
@@ -169,7 +169,7 @@ class FileFeed:
                     for packet in batch[start : start + _RUN]:
                         run += file.labels if packet == manifest else (packet,)
                     yield run
-        if packer.manifest != file.manifest:
+        if encoder.manifest != file.manifest:
             raise _changed(file)
 
     def _count(self, size: int) -> None:

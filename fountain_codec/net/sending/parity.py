@@ -1,7 +1,7 @@
 """Lets parity yield to source data when the rate has no room for both."""
 
 from ...block.batch import PacketBatch
-from ...files.batches import kinds_of
+from ...files.packets.batches import kinds_of
 from ...wire.messages import Message
 from ...wire.packet import Kind
 from ..log import log

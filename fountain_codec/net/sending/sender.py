@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ...block.native import Buffer
-from ...files.settings import DEFAULT_SYMBOL_SIZE, Settings
+from ...files.encoder.options import DEFAULT_SYMBOL_SIZE, EncodeOptions
 from ...stream import (
     DEFAULT_CLASSES,
     BlockStore,
@@ -280,11 +280,11 @@ def _files(source: object) -> str | dict[bytes, str] | None:
     return os.fspath(source) if stat.S_ISREG(mode) else None
 
 
-def _file_settings(code: str, overhead: float, k: int | None, mtu: int) -> Settings:
+def _file_settings(code: str, overhead: float, k: int | None, mtu: int) -> EncodeOptions:
     room = StreamEncoder(mtu=mtu).max_datagram + framing.HEADER_SIZE
     # Left to itself, the file encoder picks a size that suits the file, up to its default.
     is_usual = room >= DEFAULT_SYMBOL_SIZE and mtu <= 1500
-    return Settings(code=code, overhead=overhead, k=k, symbol_size=None if is_usual else room)
+    return EncodeOptions(code=code, overhead=overhead, k=k, symbol_size=None if is_usual else room)
 
 
 def _open_source(source: object, interface: str | None, buffer_size: int | None) -> Source:

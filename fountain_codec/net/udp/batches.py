@@ -5,7 +5,7 @@ from itertools import accumulate
 
 from ..._core import ffi, lib
 from ...block.batch import PacketBatch, batch_over, parts_of
-from ...files.joining import joined
+from ...files.packets.joining import joined
 
 NOTHING = PacketBatch()
 

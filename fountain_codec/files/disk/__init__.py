@@ -1,0 +1,1 @@
+"""Inputs, outputs and temporary files. Nothing here knows of packets."""

@@ -1,0 +1,1 @@
+"""Packets in bulk: finding them in a file, labelling them, and putting them end to end."""

@@ -1,0 +1,1 @@
+"""An original on a web server, from `origin` down to the HTTP `client`."""
