@@ -1,10 +1,12 @@
 #include "crypto.h"
 
+#include <errno.h>
 #include <openssl/core_names.h>
 #include <openssl/err.h>
 #include <openssl/evp.h>
 #include <openssl/kdf.h>
-#include <openssl/rand.h>
+#include <sys/random.h>
+#include <unistd.h>
 
 #define LABEL "fountain_codec encrypted"
 #define AES_KEY_SIZE 32
@@ -122,7 +124,7 @@ int fcodec_encrypt(void *key, uint64_t period, uint8_t *packet, size_t size)
     EVP_CIPHER_CTX *context = context_for(key, period);
     guint8 *tag = packet + FC_STREAM_TEXT_OFFSET + size;
     int written;
-    return (RAND_bytes(packet + FC_STREAM_NONCE_OFFSET, NONCE_SIZE) == 1 &&
+    return (fcodec_draw_random(packet + FC_STREAM_NONCE_OFFSET, NONCE_SIZE, NULL) &&
             apply(context, packet, size, 1) && EVP_CipherFinal_ex(context, tag, &written) &&
             EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_GET_TAG, TAG_SIZE, tag) > 0) ||
            failed();
@@ -142,10 +144,10 @@ int fcodec_decrypt(void *key, uint64_t period, uint8_t *packet, size_t size)
     return -1;
 }
 
+/* The kernel's generator is quicker than OpenSSL's for a nonce, and a copy of this process does not
+ * copy its state. */
 gboolean fcodec_draw_random(void *bytes, gsize size, GError **error)
 {
-    if (RAND_bytes(bytes, (int)size) == 1)
-        return TRUE;
-    g_set_error(error, GST_LIBRARY_ERROR, GST_LIBRARY_ERROR_INIT, "OpenSSL has no random bytes");
-    return failed();
+    return !getentropy(bytes, size) ||
+           FAIL(error, READ, "the system gives no random bytes: %s", g_strerror(errno));
 }

@@ -14,6 +14,7 @@ void fcodec_key_free(FcodecKey *key);
 fc_stream_mac_fn fcodec_mac;
 fc_stream_cipher_fn fcodec_encrypt, fcodec_decrypt;
 
+/* Up to 256 bytes. */
 gboolean fcodec_draw_random(void *bytes, gsize size, GError **error);
 
 #endif

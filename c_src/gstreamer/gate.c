@@ -42,8 +42,8 @@ void fcodec_gate_clear(FcodecGate *gate)
 
 static void report_failure(FcodecGate *gate)
 {
-    fcodec_notices_raise(gate->notices, GST_MESSAGE_ERROR, "openssl",
-                         "OpenSSL cannot apply the key");
+    fcodec_notices_raise(gate->notices, GST_MESSAGE_ERROR, "crypto",
+                         "cannot apply the key: OpenSSL or the random generator has failed");
 }
 
 gsize fcodec_gate_seal(FcodecGate *gate, guint path, guint8 *bytes, gsize size)
