@@ -92,6 +92,16 @@ def test_changed_replayed_and_downgraded_packets_are_dropped_and_counted(pipelin
     assert receiver.warnings == ["forged", "unencrypted", "unsealed"]
 
 
+def test_a_late_joiner_decrypts(pipeline):
+    address = free_address()
+    sender = pipeline(sink(address, ENCRYPTED))
+    sender.wait_for_more(60)
+    receiver = pipeline(source(ENCRYPTED, address))
+    receiver.wait_for_more(20)
+    data, sent = receiver.data, sender.data
+    assert sent[sent.index(data[0]) :][: len(data)] == data and not receiver.warnings
+
+
 def test_the_key_of_each_period_is_derived(pipeline, rig):
     receiver, packets = pipeline(source(f"{ENCRYPTED} max-skew=2000000")), broadcast(numbered(5))
     sealer = Sealer(KEY.encode(), "broadcast", encrypt=True)
