@@ -11,7 +11,7 @@ file(GLOB plugin_sources CONFIGURE_DEPENDS *.c)
 add_library(gstfcodec MODULE ${plugin_sources})
 target_link_libraries(gstfcodec PRIVATE fountain_codec PkgConfig::GST OpenSSL::Crypto)
 target_precompile_headers(gstfcodec PRIVATE plugin.h <gio/gio.h>) # most of the build time
-set_target_properties(gstfcodec PROPERTIES C_STANDARD 99 C_VISIBILITY_PRESET hidden)
+set_target_properties(gstfcodec PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF C_VISIBILITY_PRESET hidden)
 if(BUILD_SHARED_LIBS AND NOT APPLE)
   set_target_properties(gstfcodec PROPERTIES INSTALL_RPATH "$ORIGIN/..")
 endif()
