@@ -211,7 +211,8 @@ static void write_coded(fc_encoder *e, uint8_t *packet, uint32_t index)
     fc_put(payload + e->symbol_size, 4, crc ^ header_crc(e, index));
 }
 
-static void start_rapid(fc_encoder *e)
+/* These two are inline so that FC_NO_RAPID drops them even from a build that is not optimised. */
+static inline void start_rapid(fc_encoder *e)
 {
     const size_t size = e->symbol_size;
     const uint8_t *last = e->whole < e->code.k ? e->padded : NULL;
@@ -224,8 +225,8 @@ static void start_rapid(fc_encoder *e)
 }
 
 /* Writes as many of `count` packets as share a pass over the block, and returns how many. */
-static uint32_t write_rapid_parity(fc_encoder *e, uint8_t *out, size_t stride, uint32_t first,
-                                   uint32_t count)
+static inline uint32_t write_rapid_parity(fc_encoder *e, uint8_t *out, size_t stride,
+                                          uint32_t first, uint32_t count)
 {
     fc_rapid_sum rows[FC_MOST_PRODUCTS];
     count = fc_min(count, FC_MOST_PRODUCTS);

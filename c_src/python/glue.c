@@ -68,7 +68,7 @@ static uint8_t factor_from_lines(const fc_rapid_code *code, const fc_rapid_row *
     return factor;
 }
 
-static void rapid_factors(const fc_block *block, uint32_t index, uint8_t *factors)
+static inline void rapid_factors(const fc_block *block, uint32_t index, uint8_t *factors)
 {
     fc_rapid_entries column[FC_RAPID_MOST_IN_COLUMN];
     fc_rapid_code code;
