@@ -1,7 +1,6 @@
 import errno
 import os
 import subprocess
-import time
 from types import SimpleNamespace
 
 import pytest
@@ -62,7 +61,7 @@ def capture():
 @pytest.fixture
 def clock(monkeypatch):
     """Pauses for a web server take no time, and are added up."""
-    clock = SimpleNamespace(slept=0.0, monotonic=lambda: time.monotonic() + clock.slept)
+    clock = SimpleNamespace(slept=0.0, monotonic=lambda: clock.slept)
     clock.sleep = lambda seconds: setattr(clock, "slept", clock.slept + seconds)
     monkeypatch.setattr(origin, "time", clock)
     return clock

@@ -271,6 +271,16 @@ def test_faults_are_borne_for_three_time_outs(capture, clock, timeout):
     assert 3 * timeout - 10 < clock.slept < 3 * timeout + 40
 
 
+def test_attempts_that_each_take_a_time_out_end_after_three(capture, clock):
+    def habit(h, spans):
+        clock.sleep(10)
+        h.reply(504)
+
+    with serving(habit) as (url, server), pytest.raises(OSError, match="504"):
+        decode(capture, repair_from=url, timeout=10)
+    assert server.requests == 3
+
+
 @pytest.mark.parametrize(
     ("status", "retry_after", "seconds"),
     [

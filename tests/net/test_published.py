@@ -239,7 +239,7 @@ def test_a_server_that_stalls(tmp_path):
 
     with publishing(tmp_path, habit) as (stream, blocks, _):
         request = packet.request(stream.add_block().block, (1, 7))
-        assert "timed out" in fetch(blocks, request, seconds=0.5).fault
+        assert "timed out" in fetch(blocks, request, seconds=2).fault
 
 
 @pytest.mark.parametrize("wait", [1, 50])
