@@ -34,7 +34,8 @@ def build(clone: Path, dist: Path) -> dict[str, str]:
     """The URL to give to pip, for each way of installing."""
     subprocess.run(["git", "clone", "-q", ".", clone], check=True)
     wheel, sdist = build_wheel(clone, dist)
-    return {"wheel": wheel.as_uri(), "sdist": sdist.as_uri(), "git URL": f"git+{clone.as_uri()}"}
+    git_url = clone.as_uri().replace("file://", "git+file://localhost")  # pip 23 needs a host
+    return {"wheel": wheel.as_uri(), "sdist": sdist.as_uri(), "git URL": git_url}
 
 
 def install(home: Path, url: str) -> None:
