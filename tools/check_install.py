@@ -47,7 +47,12 @@ def install(home: Path, url: str) -> None:
 
 def check_demo(home: Path, clone: Path) -> None:
     """The demo imports the installed package, since only tools/ of the clone is on its path."""
-    command = [home / "bin/python", clone / "tools/demo.py", "--out", home / "demo"]
+    command: list[str | Path] = [
+        home / "bin/python",
+        clone / "tools/demo.py",
+        "--out",
+        home / "demo",
+    ]
     demo = subprocess.run(command, capture_output=True, text=True)
     require(demo.returncode == 0, f"the demo:\n{demo.stdout}{demo.stderr}")
     print("  the demo: live video and a repaired file, both identical")

@@ -10,9 +10,9 @@ from fountain_codec.analysis.estimate import mean_of
 from fountain_codec.analysis.forecast import PACING, BlockShape, Link, forecast, forecast_auto
 from fountain_codec.analysis.shortfall import loss_counts
 from fountain_codec.analysis.trials import Runner, Setup
-from fountain_codec.cli.main import build_parser, main
+from fountain_codec.cli.main import main
 from tests.marks import slow_after
-from tools.bench.plans import run_plan
+from tools.bench.plans import parse_command, run_plan
 
 
 @pytest.fixture
@@ -140,9 +140,7 @@ def test_auto_is_not_recommended_where_it_would_rest_too_low(plan):
 
 def test_the_commands_hold_the_recommended_settings(plan):
     found = plan("--loss 5% --burst 30 --bitrate 300k --latency 12s --code guarded")
-    send, recv = (
-        build_parser(name).parse_args(found[name].split()[1:]) for name in ("send", "recv")
-    )
+    send, recv = (parse_command(found[name]) for name in ("send", "recv"))
     assert (send.code, send.k, send.rate) == ("guarded", found["k"], found["rate"])
     assert (send.overhead, send.block_time, recv.latency) == pytest.approx(
         (found["overhead"], found["block_time"], found["latency"])

@@ -14,7 +14,7 @@ from typing import Any
 
 from fountain_codec.analysis.cell import CellResult, run_cell
 from fountain_codec.analysis.estimate import mean_of
-from fountain_codec.cli.main import build_parser
+from fountain_codec.cli.main import build_parser, load_command
 
 SCENARIOS = {
     "cell": "--loss 5% --bitrate 8M --receivers 50",
@@ -32,12 +32,16 @@ SCENARIOS = {
 RUNS, FEWER_RUNS = 24, 4  # independent ones, whose spread gives the sampling error
 
 
+def parse_command(line: str) -> argparse.Namespace:
+    (parser, commands), (_, name, *words) = build_parser(), line.split()
+    load_command(name, commands[name])
+    return parser.parse_args([name, *words])
+
+
 def run_plan(wish: str, plan: dict[str, Any], datagrams: int, seed: int) -> CellResult:
     """At a fixed overhead, one receiver stands for all, since they do not interact."""
-    link = build_parser("plan").parse_args(["plan", *wish.split()])
-    send, recv = (
-        build_parser(name).parse_args(plan[name].split()[1:]) for name in ("send", "recv")
-    )
+    link = parse_command(f"fcodec plan {wish}")
+    send, recv = (parse_command(plan[name]) for name in ("send", "recv"))
     return run_cell(
         code=send.code,
         k=send.k,
@@ -66,7 +70,7 @@ def check(name: str, wish: str, datagrams: int, pool: ProcessPoolExecutor) -> bo
     plan = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     seconds = time.monotonic() - start
     # A stream's last block is short, so each run must hold many full ones.
-    link = build_parser("plan").parse_args(["plan", *wish.split()])
+    link = parse_command(f"fcodec plan {wish}")
     each, count, asked = max(datagrams // RUNS, 30 * plan["k"]), RUNS, link.residual
     if plan["auto"] and link.receivers > 1:  # all of them run
         count = FEWER_RUNS
