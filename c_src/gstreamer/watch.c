@@ -5,13 +5,11 @@
 #define FEWEST_UNANSWERED 3
 #define CHECKS_WITH_RIVAL 3 /* a restart brings packets of two streams for a moment too */
 
-enum { BEST_EFFORT = 1, BAD_TOKEN = 3, EXPIRED_TOKEN };
-
 const char *fcodec_standing_name(guint32 standing)
 {
     static const char *const names[] = {"unverified", "best-effort", "token", "bad-token",
                                         "expired-token"};
-    return names[standing < G_N_ELEMENTS(names) ? standing : BEST_EFFORT];
+    return names[standing < G_N_ELEMENTS(names) ? standing : FC_STREAM_STANDING_BEST_EFFORT];
 }
 
 void fcodec_watch_note_packet(FcodecWatch *w, fc_stream_status status, gint64 now)
@@ -39,10 +37,10 @@ void fcodec_watch_note_answer(FcodecWatch *w, const fc_stream_client_stats *clie
     w->unanswered = 0;
     fcodec_notices_mend(notices, "no-repair", "the repair service at %s answers again",
                         w->link->repair.address.text);
-    if (client->standing == BAD_TOKEN)
+    if (client->standing == FC_STREAM_STANDING_BAD_TOKEN)
         WARN(notices, "bad-token",
              "the repair service does not accept the token, so repair is best effort");
-    else if (client->standing == EXPIRED_TOKEN)
+    else if (client->standing == FC_STREAM_STANDING_EXPIRED_TOKEN)
         WARN(notices, "expired-token", "the token has expired, so repair is best effort");
 }
 

@@ -79,7 +79,9 @@ typedef struct fc_stream_sender_config {
     uint32_t max_overhead; /* which is then at most this */
     uint32_t k;            /* a block closes at this many symbols, */
     fc_stream_time block_time; /* or this long after its first datagram */
-    uint32_t mtu;              /* of IP, 576 to 16384; IPv6 and a seal are allowed for */
+    /* Of IP, 576 to 16384. No packet exceeds mtu - 75 bytes: 48 are left for IPv6 and UDP, and
+     * FC_STREAM_SEAL_OVERHEAD (27) for a seal, whether they are needed or not. */
+    uint32_t mtu;
     uint32_t max_datagram;  /* the largest that will be pushed; less saves memory if k is small */
     fc_stream_store *store; /* one that no other sender has had, or NULL */
 } fc_stream_sender_config;
@@ -145,11 +147,20 @@ typedef struct fc_stream_client_config {
     void *secret;
 } fc_stream_client_config;
 
+/* What the service says of a client. Treat any other value as BEST_EFFORT. */
+enum {
+    FC_STREAM_STANDING_UNVERIFIED,   /* it has not yet accepted the client's address */
+    FC_STREAM_STANDING_BEST_EFFORT,  /* no token was given */
+    FC_STREAM_STANDING_TOKEN,        /* served in the token's class */
+    FC_STREAM_STANDING_BAD_TOKEN,    /* best effort: the token is not accepted */
+    FC_STREAM_STANDING_EXPIRED_TOKEN /* best effort too */
+};
+
 typedef struct fc_stream_client_stats {
     size_t size;
     uint64_t messages, requests, repeats, answers, refusals, rejected;
     fc_stream_time round_trip; /* FC_STREAM_NEVER until the service has answered */
-    uint32_t standing;         /* from the last welcome */
+    uint32_t standing;         /* an FC_STREAM_STANDING, from the last welcome */
     uint32_t pending;          /* blocks with symbols outstanding */
 } fc_stream_client_stats;
 

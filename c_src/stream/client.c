@@ -388,7 +388,7 @@ static fc_stream_status take_welcome(fc_stream_client *c, const fc_packet *welco
     }
     c->has_cookie = 1;
     c->stats.standing = welcome->index;
-    if (welcome->index != FC_UNVERIFIED) {
+    if (welcome->index != FC_STREAM_STANDING_UNVERIFIED) {
         c->hello_due = now + RENEW_INTERVAL;
         c->hellos_unanswered = 0;
     } else if (is_new) {

@@ -35,7 +35,7 @@ static void follow(fc_stream_receiver *r, const fc_run *run)
         fc_client_forget_broadcast(r->config.client);
     if (r->config.client &&
         (r->rivals.former_count ||
-         fc_stream_client_get_stats(r->config.client)->standing == FC_UNVERIFIED))
+         fc_stream_client_get_stats(r->config.client)->standing == FC_STREAM_STANDING_UNVERIFIED))
         fc_client_greet(r->config.client, r->now);
 }
 

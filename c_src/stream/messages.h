@@ -25,7 +25,6 @@ enum {
 };
 enum { FC_STATUS_ADAPTS = 1 };
 
-enum { FC_UNVERIFIED, FC_BEST_EFFORT, FC_TOKEN, FC_BAD_TOKEN };        /* standings */
 enum { FC_REFUSED_EXPIRED = 1, FC_REFUSED_QUOTA, FC_REFUSED_UNKNOWN }; /* reasons */
 
 static inline fc_stream_time fc_earlier(fc_stream_time a, fc_stream_time b)

@@ -130,9 +130,10 @@ fc_stream_status fc_repair_take(fc_stream_receiver *r, const void *datagram, siz
     fc_packet packet;
     fc_record *record;
     const int was_verified =
-        fc_stream_client_get_stats(r->config.client)->standing != FC_UNVERIFIED;
+        fc_stream_client_get_stats(r->config.client)->standing != FC_STREAM_STANDING_UNVERIFIED;
     fc_stream_status status = fc_client_push(r->config.client, &packet, datagram, size, r->now);
-    if (was_verified && fc_stream_client_get_stats(r->config.client)->standing == FC_UNVERIFIED)
+    if (was_verified &&
+        fc_stream_client_get_stats(r->config.client)->standing == FC_STREAM_STANDING_UNVERIFIED)
         r->doubts_service = 1;
     if (status != FC_OK || (r->state != FC_FOLLOWING && r->state != FC_ENDING) ||
         packet.block.stream != r->run.stream)

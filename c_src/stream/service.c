@@ -118,15 +118,17 @@ fc_stream_status fc_stream_service_push(fc_stream_service *s, const void *datagr
         return FC_STREAM_ERROR_MAC;
     /* A welcome is 48 bytes and what caused it at least 35, so a forged source address gains
      * neither amplification nor room. */
-    s->query.standing = FC_UNVERIFIED;
+    s->query.standing = FC_STREAM_STANDING_UNVERIFIED;
     if (hello->kind &&
         (fc_same_mac(hello->payload, s->cookie) ||
          (make_cookie(s, address, address_size, 1, older) && fc_same_mac(hello->payload, older))))
-        s->query.standing = hello->payload_size > FC_COOKIE_SIZE ? FC_BAD_TOKEN : FC_BEST_EFFORT;
-    s->next = s->query.standing != FC_UNVERIFIED && s->query.request.kind ? ANSWER : WELCOME;
+        s->query.standing = hello->payload_size > FC_COOKIE_SIZE ? FC_STREAM_STANDING_BAD_TOKEN
+                                                                 : FC_STREAM_STANDING_BEST_EFFORT;
+    s->next = s->query.standing != FC_STREAM_STANDING_UNVERIFIED && s->query.request.kind ? ANSWER
+                                                                                          : WELCOME;
     s->next_symbol = s->list_place = 0;
     s->query.answers = s->query.is_withheld = 0;
-    if (s->query.standing != FC_UNVERIFIED && s->store)
+    if (s->query.standing != FC_STREAM_STANDING_UNVERIFIED && s->store)
         tell_audience(s, address, address_size);
     return FC_OK;
 }
@@ -199,7 +201,7 @@ static size_t write_welcome(fc_stream_service *s, uint8_t *out)
 {
     const fc_block *hello = &s->query.hello.block;
     const fc_block fields = {.seed = hello->seed, .checksum = hello->checksum};
-    s->next = s->query.standing != FC_UNVERIFIED && s->store ? STATUS : NOTHING;
+    s->next = s->query.standing != FC_STREAM_STANDING_UNVERIFIED && s->store ? STATUS : NOTHING;
     return fc_message_write(out, &fields, FC_KIND_WELCOME, s->query.standing, s->cookie,
                             FC_COOKIE_SIZE);
 }
