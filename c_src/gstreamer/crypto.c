@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <openssl/core_names.h>
+#include <openssl/crypto.h>
 #include <openssl/err.h>
 #include <openssl/evp.h>
 #include <openssl/kdf.h>
@@ -12,6 +13,8 @@
 #define AES_KEY_SIZE 32
 #define NONCE_SIZE (FC_STREAM_TEXT_OFFSET - FC_STREAM_NONCE_OFFSET)
 #define TAG_SIZE (FC_STREAM_ENCRYPTED_OVERHEAD - FC_STREAM_TEXT_OFFSET)
+/* Before 3.0.3, EVP_MAC_init with no key succeeds but resets nothing, so the tags are wrong. */
+#define OPENSSL_THAT_KEEPS_KEYS 0x30000030
 
 typedef struct {
     EVP_CIPHER_CTX *context; /* NULL until a key has been derived */
@@ -63,11 +66,18 @@ void fcodec_key_free(FcodecKey *key)
     g_free(key);
 }
 
+static int restart_mac(FcodecKey *key)
+{
+    return OpenSSL_version_num() >= OPENSSL_THAT_KEEPS_KEYS
+               ? EVP_MAC_init(key->mac, NULL, 0, NULL)
+               : EVP_MAC_init(key->mac, key->bytes, key->size, NULL);
+}
+
 int fcodec_mac(void *key, const uint8_t *text, size_t size, uint8_t *tag)
 {
     EVP_MAC_CTX *mac = ((FcodecKey *)key)->mac;
     guint8 digest[EVP_MAX_MD_SIZE];
-    if (!EVP_MAC_init(mac, NULL, 0, NULL) || !EVP_MAC_update(mac, text, size) ||
+    if (!restart_mac(key) || !EVP_MAC_update(mac, text, size) ||
         !EVP_MAC_final(mac, digest, &size, sizeof digest))
         return failed();
     memcpy(tag, digest, FC_STREAM_MAC_SIZE);

@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -21,6 +22,7 @@ from tests.gstreamer.helpers import (
     wait_for,
 )
 from tools.bench.rigs.live import free_address
+from tools.c_build import run
 
 pytestmark = pytest.mark.slow
 
@@ -90,6 +92,16 @@ def test_changed_replayed_and_downgraded_packets_are_dropped_and_counted(pipelin
     Wire(rig).send([first, *bad, *rest], receiver.address)
     assert receiver.wait_for_end().data == numbered(5) and receiver.stats["rejected"] == len(bad)
     assert receiver.warnings == ["forged", "unencrypted", "unsealed"]
+
+
+def test_seals_are_right_with_an_openssl_before_3_0_3(pipeline, rig, tool, tmp_path):
+    shim, compiler, wire = tmp_path / "old.so", tool("gcc"), Wire(rig)
+    run(compiler, "-shared", "-fPIC", Path(__file__).with_name("old_openssl.c"), "-o", shim)
+    preload = f"LD_PRELOAD={run(compiler, '-print-file-name=libasan.so').strip()} {shim}"
+    feed = from_file(tmp_path / "in", noise(1000), 1000)
+    pipeline(sink(wire.address, f"key={KEY}", feed), prefix=("env", preload)).wait_for_end()
+    opener = Opener(KEY.encode(), "broadcast")
+    assert noise(1000) in b"".join(opener.open(packet, time.time()) for packet in wire.caught())
 
 
 def test_a_late_joiner_decrypts(pipeline):
