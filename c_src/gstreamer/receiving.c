@@ -232,7 +232,9 @@ gboolean fcodec_receiving_open(FcodecReceiving *r, const FcodecSettings *setting
     fcodec_link_lock(&r->link);
     fcodec_handover_reset(&r->handover, SETTING(settings, uint, MAX_QUEUE_BYTES));
     r->keeps_listening = SETTING(settings, boolean, KEEP_LISTENING);
-    r->idle_timeout = TIME_SETTING(settings, IDLE_TIMEOUT);
+    /* Any sooner, and what is still held would leave in one burst, all with one timestamp. */
+    if ((r->idle_timeout = TIME_SETTING(settings, IDLE_TIMEOUT)) != 0)
+        r->idle_timeout = MAX(r->idle_timeout, TIME_SETTING(settings, LATENCY));
     r->stats = (fc_stream_receiver_stats){0};
     r->client_stats = (fc_stream_client_stats){.round_trip = NEVER};
     r->gaps = r->run = 0;

@@ -7,6 +7,7 @@
 #define ALLOWANCE (48 + FC_STREAM_SEAL_OVERHEAD)
 #define REQUESTS_AT_ONCE 32 /* so that a flood of them cannot hold up the broadcast */
 #define LAST_WORDS 3        /* copies of the end, when there is no time to space them out */
+#define SLICE (64 << 10)    /* of MPEG-TS: all that the chunker holds leaves even in a pause */
 
 void fcodec_sending_init(FcodecSending *s, GstElement *element)
 {
@@ -239,23 +240,32 @@ void fcodec_sending_close(FcodecSending *s)
 
 /* ---- The streaming thread ---- */
 
-/* Returns FALSE if it was unlocked first. */
+static gboolean is_unlocked(FcodecSending *s) { return g_atomic_int_get(&s->is_unlocked); }
+
+/* Returns FALSE if it is unlocked, even with room: a huge buffer must not hold up a pause. */
 static gboolean wait_for_room(FcodecSending *s)
 {
-    while (s->outlet.backlog.length && !s->is_unlocked)
+    while (!is_unlocked(s)) {
+        if (!s->outlet.backlog.length)
+            return TRUE;
         g_cond_wait(&s->changed, &s->link.lock);
-    return !s->outlet.backlog.length;
+    }
+    return FALSE;
 }
 
 static GstFlowReturn write_transport_stream(FcodecSending *s, const guint8 *bytes, gsize size,
                                             gsize *offset)
 {
     const gint64 now = g_get_monotonic_time();
-    if (*offset < size)
-        fcodec_chunker_push(&s->chunker, bytes, *offset = size, now);
-    while (wait_for_room(s))
-        if (!send_chunk(s, now))
+    while (wait_for_room(s)) {
+        const gsize part = MIN(size - *offset, SLICE);
+        if (send_chunk(s, now))
+            continue;
+        if (!part)
             return GST_FLOW_OK;
+        fcodec_chunker_push(&s->chunker, bytes + *offset, part, now);
+        *offset += part;
+    }
     return GST_FLOW_FLUSHING;
 }
 
@@ -313,7 +323,7 @@ GstFlowReturn fcodec_sending_finish(FcodecSending *s)
         const gboolean is_sent = !s->outlet.backlog.length && deadline(s) == NEVER;
         if (is_sent && g_get_monotonic_time() >= s->needed_at + s->linger)
             break;
-        if (s->is_unlocked)
+        if (is_unlocked(s))
             flow = GST_FLOW_FLUSHING;
         else if (is_sent)
             g_cond_wait_until(&s->changed, &s->link.lock, s->needed_at + s->linger);
@@ -341,10 +351,10 @@ void fcodec_sending_flush(FcodecSending *s)
     fcodec_link_unlock(&s->link);
 }
 
-void fcodec_sending_set_unlocked(FcodecSending *s, gboolean is_unlocked)
+void fcodec_sending_set_unlocked(FcodecSending *s, gboolean unlocks)
 {
+    g_atomic_int_set(&s->is_unlocked, unlocks); /* before the lock, which a write may be holding */
     fcodec_link_lock(&s->link);
-    s->is_unlocked = is_unlocked;
     g_cond_broadcast(&s->changed);
     fcodec_link_unlock(&s->link);
 }

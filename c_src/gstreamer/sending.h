@@ -18,7 +18,8 @@ typedef struct {
 typedef struct {
     FcodecLink link; /* first, so that it leads here */
     GCond changed;
-    gboolean is_unlocked, is_transport_stream;
+    gboolean is_unlocked; /* atomic */
+    gboolean is_transport_stream;
     FcodecChunker chunker;
     FcodecOutlet outlet;
 
@@ -50,8 +51,8 @@ void fcodec_sending_close(FcodecSending *sending);
 /* MPEG-TS is cut at its packets. Of anything else, each buffer is one datagram. */
 void fcodec_sending_set_transport_stream(FcodecSending *sending, gboolean is_transport_stream);
 
-/* Sends a buffer from *offset on, and moves that. It waits while the socket is full. If that wait
- * is unlocked the result is GST_FLOW_FLUSHING, and a further call goes on. */
+/* Sends a buffer from *offset on, and moves that. It waits while the socket is full. If it is
+ * unlocked the result is GST_FLOW_FLUSHING, and a further call goes on. */
 GstFlowReturn fcodec_sending_write(FcodecSending *sending, const guint8 *bytes, gsize size,
                                    gsize *offset);
 
@@ -59,7 +60,7 @@ GstFlowReturn fcodec_sending_write(FcodecSending *sending, const guint8 *bytes, 
 GstFlowReturn fcodec_sending_finish(FcodecSending *sending);
 
 void fcodec_sending_flush(FcodecSending *sending);
-void fcodec_sending_set_unlocked(FcodecSending *sending, gboolean is_unlocked);
+void fcodec_sending_set_unlocked(FcodecSending *sending, gboolean unlocks);
 GstStructure *fcodec_sending_get_stats(FcodecSending *sending);
 
 #endif

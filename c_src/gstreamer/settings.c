@@ -88,7 +88,7 @@ void fcodec_settings_install_for_source(GObjectClass *klass)
     add_flag(klass, PROP_KEEP_LISTENING, "keep-listening",
              "When the stream ends, wait for the next in place of sending EOS");
     add_number(klass, PROP_IDLE_TIMEOUT, "idle-timeout", 0, G_MAXUINT, 0,
-               "Send EOS after this much silence (ms, 0 = never)");
+               "Send EOS after this much silence, or the latency if that is more (ms, 0 = never)");
     add_number(klass, PROP_MAX_QUEUE_BYTES, "max-queue-bytes", 1, G_MAXUINT, 64 << 20,
                "Most that waits for a full downstream; beyond it the oldest is dropped");
 }

@@ -4,20 +4,21 @@
 
 #include <gst/base/gstpushsrc.h>
 
+/* GStreamer names an element after its type, and applications expect fcodecsrc0. */
 typedef struct {
     GstPushSrc parent;
     FcodecSettings settings;
     FcodecReceiving receiving;
     FcodecTimeline timeline; /* its latency is under the object's lock */
-} FcodecSource;
-typedef GstPushSrcClass FcodecSourceClass;
+} FcodecSrc;
+typedef GstPushSrcClass FcodecSrcClass;
 
-G_DEFINE_TYPE_WITH_CODE(FcodecSource, fcodec_source, GST_TYPE_PUSH_SRC,
+G_DEFINE_TYPE_WITH_CODE(FcodecSrc, fcodec_source, GST_TYPE_PUSH_SRC,
                         G_IMPLEMENT_INTERFACE(GST_TYPE_URI_HANDLER, fcodec_settings_handle_uris))
 
-#define SETTINGS(object) (&((FcodecSource *)(object))->settings)
-#define RECEIVING(object) (&((FcodecSource *)(object))->receiving)
-#define TIMELINE(object) (&((FcodecSource *)(object))->timeline)
+#define SETTINGS(object) (&((FcodecSrc *)(object))->settings)
+#define RECEIVING(object) (&((FcodecSrc *)(object))->receiving)
+#define TIMELINE(object) (&((FcodecSrc *)(object))->timeline)
 
 static void set_property(GObject *object, guint id, const GValue *value,
                          G_GNUC_UNUSED GParamSpec *spec)
@@ -125,14 +126,14 @@ static void finalize(GObject *object)
     G_OBJECT_CLASS(fcodec_source_parent_class)->finalize(object);
 }
 
-static void fcodec_source_init(FcodecSource *source)
+static void fcodec_source_init(FcodecSrc *source)
 {
     fcodec_receiving_init(&source->receiving, GST_ELEMENT_CAST(source));
     gst_base_src_set_live(GST_BASE_SRC(source), TRUE);
     gst_base_src_set_format(GST_BASE_SRC(source), GST_FORMAT_TIME);
 }
 
-static void fcodec_source_class_init(FcodecSourceClass *klass)
+static void fcodec_source_class_init(FcodecSrcClass *klass)
 {
     static GstStaticPadTemplate pad =
         GST_STATIC_PAD_TEMPLATE("src", GST_PAD_SRC, GST_PAD_ALWAYS, GST_STATIC_CAPS_ANY);

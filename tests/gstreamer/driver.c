@@ -57,7 +57,8 @@ static void print_notice(GstMessage *message)
 static GstBusSyncReply print_message(G_GNUC_UNUSED GstBus *bus, GstMessage *message,
                                      G_GNUC_UNUSED gpointer data)
 {
-    if (message->type & (GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_INFO))
+    if (!GST_MESSAGE_TYPE_IS_EXTENDED(message) && /* those are numbers, and not flags */
+        message->type & (GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_INFO))
         print_notice(message);
     else if (message->type == GST_MESSAGE_EOS)
         puts("eos");

@@ -1,6 +1,7 @@
 import base64
 import random
 import re
+import select
 import socket
 import subprocess
 import time
@@ -114,7 +115,7 @@ class Pipeline:
     def close(self):
         self.process.stdin.close()
         notes = self.process.wait(PATIENCE), re.sub(r"(?m)^buffer .*\n", "", self.log)
-        assert notes[0] in (0, -9) and (self.may_fail or "\nerror " not in notes[1]), notes[1]
+        assert notes[0] == 0 and (self.may_fail or "\nerror " not in notes[1]), notes[1]
 
 
 def source(properties="", uri=ANY_PORT, latency=200):
@@ -160,6 +161,9 @@ class Wire:
     def send(self, packets, address):
         for packet in packets:
             self._socket.sendto(packet, endpoint(address))
+
+    def has_packets(self):
+        return bool(select.select([self._socket], [], [], 0)[0])
 
     def caught(self):
         packets = []

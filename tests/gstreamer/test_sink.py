@@ -139,6 +139,16 @@ def test_a_paused_sink_keeps_its_stream_and_a_stopped_one_ends_it(pipeline):
     assert receiver.stats["streams"] == 1 and not receiver.warnings
 
 
+@pytest.mark.parametrize("caps", ["application/x-test", TS])
+def test_a_huge_buffer_does_not_hold_up_a_pause(caps, pipeline, rig):
+    wire, size = Wire(rig), 200_000_000
+    feed = f"fakesrc sizetype=fixed sizemax={size} filltype=nothing num-buffers=1 ! {caps}"
+    sender = pipeline(f"{feed} ! fcodecsink name=it uri={wire.address}")
+    wait_for(wire.has_packets)
+    assert sender.ask("state PAUSED") != "FAILURE" and sender.ask("state NULL") == "SUCCESS"
+    assert 0 < sender.stats["bytes-in"] < size
+
+
 def test_a_destination_that_is_its_own_input_is_refused(pipeline, rig):
     inlet = free_address()
     port = endpoint(inlet)[1]

@@ -76,6 +76,16 @@ def test_silence_ends_it_only_after_what_waits_has_been_read(pipeline, rig):
     assert receiver.wait_for_end().data == numbered(5) and receiver.warnings == ["idle"]
 
 
+def test_silence_does_not_hurry_what_is_held(pipeline, rig):
+    receiver = pipeline(source("idle-timeout=700", latency=1500))
+    address, wire = receiver.address, Wire(rig)
+    for packet in broadcast(numbered(10), 0.02, ends=False):
+        wire.send([packet], address)
+        time.sleep(0.02)
+    first, *_, last = receiver.wait_for_end().buffers
+    assert receiver.data == numbered(10) and last.time - first.time > 0.1
+
+
 def test_a_full_downstream_loses_the_oldest_and_says_so(pipeline, rig):
     receiver, sent = pipeline(source("max-queue-bytes=6120")), numbered(100)
     receiver.ask("block")

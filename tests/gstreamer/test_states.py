@@ -59,6 +59,12 @@ def test_a_bad_setting_is_an_error_that_names_it(element, pipeline, network):
     assert KEY not in tested.log and tested.ask("files") == files
 
 
+def test_the_elements_are_named_after_their_factories(pipeline):
+    both = pipeline("fcodecsrc ! fcodecsink", state="NULL")
+    for name in ("fcodecsrc0", "fcodecsink0"):
+        assert both.ask("get", name, "name") == f'"{name}"'
+
+
 def test_a_port_in_use_is_an_error(pipeline):
     address = pipeline(source()).address
     assert "Address already in use" in pipeline(source(uri=address)).error()
