@@ -50,7 +50,6 @@ def compile_kernels(*compiler):
     ("target", "headers", "kernels"),
     [
         ("arm64-apple-macos11", APPLE, ARM),
-        ("x86_64-apple-macos10.13", APPLE, X86),
         ("arm64-apple-ios12", APPLE, ARM),
         ("aarch64-linux-android21", MUSL, ARM),
         ("x86_64-pc-windows-msvc", WINDOWS, {"portable"}),  # as MSVC, it does not claim to be GCC

@@ -15,7 +15,11 @@ from tools.c_build import CORE, GLUE, INCLUDES, MINGW, ROOT, SUPPORT, WARNINGS, 
 pytestmark = pytest.mark.slow
 
 OBJDUMP = MINGW.replace("gcc", "objdump")
-DLL = "-DBUILD_SHARED_LIBS=ON", "-DCMAKE_BUILD_TYPE=MinSizeRel"  # which builds in half the time
+# Both build faster than the default, -O3.
+OPTIONS = {
+    "static": ["-DCMAKE_C_FLAGS_RELEASE=-O2"],
+    "dll": ["-DBUILD_SHARED_LIBS=ON", "-DCMAKE_BUILD_TYPE=MinSizeRel"],
+}
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +60,7 @@ def installed(cmake, tmp_path_factory):
     @cache
     def install(kind):
         folder = tmp_path_factory.mktemp(kind)
-        cmake(CORE, folder / "library", *(DLL if kind == "dll" else ()))
+        cmake(CORE, folder / "library", *OPTIONS[kind])
         run("cmake", "--install", folder / "library", "--prefix", folder / "the prefix")
         return folder / "the prefix"
 
