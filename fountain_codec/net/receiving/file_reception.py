@@ -29,7 +29,7 @@ from ..repairing.file_repair import FileRepair, extent
 from ..stats import ReceiverStats
 from ..udp.batches import count_unknown
 from .handover import Mask
-from .target import Target
+from .output import ReceiverOutput
 
 PATIENCE = 5.0  # seconds with no packet and no answer, unless the caller sets another time
 GATHER_PACKETS, GATHER_TIME = 256, 0.02  # the assembler is made for batches
@@ -64,7 +64,7 @@ class FileReception:
     def __init__(
         self,
         stream: int,
-        target: Target,
+        output: ReceiverOutput,
         service: ClientSocket | None,
         silence: float,
         patience: float | None,
@@ -73,15 +73,15 @@ class FileReception:
         self.ended = False
         self.unknown = 0
         self.streams = {stream}
-        self.stream, self._target, self._service = stream, target, service
+        self.stream, self._output, self._service = stream, output, service
         self._saw_start = self._has_advised = False
         self._silence, self._patience = silence, patience or PATIENCE
-        self._spool = None if target.path else tempfile.TemporaryFile()  # noqa: SIM115
+        self._spool = None if output.path else tempfile.TemporaryFile()  # noqa: SIM115
         with ExitStack() as stack:
-            place = target.path or self._spool
+            place = output.path or self._spool
             assert place
-            output = stack.enter_context(open_output(place, target.overwrite, rescue=True))
-            self._assembler = stack.enter_context(Assembler(output, stream))
+            file = stack.enter_context(open_output(place, output.overwrite, rescue=True))
+            self._assembler = stack.enter_context(Assembler(file, stream))
             self._unfinished = stack.pop_all()
         self._gathered: list[bytes] = []
         self._feed_at = self._over_at = NEVER
@@ -173,7 +173,7 @@ class FileReception:
             abandoned.set()
             waiting.cancel()
         rate = max(1e6, 8 * report.length / max(self._heard - self._first, 0.1))
-        self._delivered = not self._spool or await self._target.play(self._spool, rate, is_stopped)
+        self._delivered = not self._spool or await self._output.play(self._spool, rate, is_stopped)
 
     def close(self) -> None:
         discard_outputs(self._unfinished)

@@ -17,7 +17,7 @@ from ..repairing.repair_paths import RepairPaths
 from ..stats import ReceiverStats
 from ..udp.batches import NOTHING, count_unknown
 from ..udp.bypass import ReceiverBypass
-from .target import Target
+from .output import ReceiverOutput
 
 _NOTICE_INTERVAL = 5.0
 
@@ -28,7 +28,7 @@ class LiveReception:
     def __init__(
         self,
         decoder: StreamDecoder,
-        target: Target,
+        output: ReceiverOutput,
         repair: ClientSocket | None,
         paths: RepairPaths | None,
         goes_on: bool,
@@ -36,7 +36,7 @@ class LiveReception:
         self.started = self.ended = False
         self.unknown = 0
         self.streams: set[int] = set()
-        self._decoder, self._target, self._repair = decoder, target, repair
+        self._decoder, self._output, self._repair = decoder, output, repair
         self._bypass: ReceiverBypass | None = None
         self._paths, self._goes_on = paths, goes_on
         self._saw_end = False
@@ -72,7 +72,7 @@ class LiveReception:
     def wait_in_bypass(self, sock: socket.socket, watched: set[int], until: float) -> float | None:
         """For a sink that holds nothing. Returns when the last packet came, if any did."""
         if not (bypass := self._bypass):
-            direct = self._target.open().direct
+            direct = self._output.open().direct
             service = self._repair.socket if self._repair else None
             assert direct is not None
             self._bypass = bypass = ReceiverBypass(sock, self._decoder, direct, service)
@@ -124,7 +124,7 @@ class LiveReception:
         )
 
     def _write(self, datagrams: PacketBatch) -> None:
-        (self._target.sink or self._target.open()).write(datagrams, self._now)
+        (self._output.sink or self._output.open()).write(datagrams, self._now)
 
     def _handle(self, events: list[Event], packets: PacketBatch) -> None:
         messages, may_be_newer = [], False
@@ -145,7 +145,7 @@ class LiveReception:
             elif isinstance(event, StreamEnded):
                 self.ended = self._saw_end = True
                 if not self.is_leftover:
-                    self._target.open()  # an empty stream makes an empty file
+                    self._output.open()  # an empty stream makes an empty file
         if self._paths:
             self._paths.is_live = self.started
             messages = self._paths.route(messages, self._now)

@@ -29,8 +29,8 @@ from .handover import Handover
 from .inbox import Inbox
 from .live_reception import LiveReception
 from .notices import Notices
+from .output import ReceiverOutput
 from .sinks import UdpSink
-from .target import Target
 
 if TYPE_CHECKING:
     from ..repairing.web_repair import WebBlocks
@@ -93,11 +93,11 @@ class Receiver:
             decoder = self._new_decoder()
             self._listener = Listener(local, interface, buffer_size, joins_runs=True)
             self._socket = stack.enter_context(closing(self._listener)).socket
-            self._target = Target(sink, overwrite, interface, ttl, keep_listening)
-            output = stack.enter_context(closing(self._target)).sink
-            if isinstance(output, UdpSink) and routes.reaches(output.outlet.peer, self._socket):
+            self._output = ReceiverOutput(sink, overwrite, interface, ttl, keep_listening)
+            opened = stack.enter_context(closing(self._output)).sink
+            if isinstance(opened, UdpSink) and routes.reaches(opened.outlet.peer, self._socket):
                 raise ValueError(f"{sink} is where packets arrive: the sink must differ")
-            folder = self._target.folder
+            folder = self._output.folder
             self._inbox = stack.enter_context(closing(Inbox(folder))) if folder else None
             stack.callback(lambda: self._reception.close())
             self._life = Lifetime(self._step, stack.pop_all())
@@ -121,7 +121,7 @@ class Receiver:
 
     @property
     def stats(self) -> ReceiverStats:
-        sink = self._target.sink
+        sink = self._output.sink
         stats = ReceiverStats(
             seconds=self._life.seconds,
             rejected=self._unopened,
@@ -202,7 +202,7 @@ class Receiver:
         self._failed += not is_whole
         if self._keeps_listening:
             self._keep_stats()
-            self._notices.tell_of_end(stats, self._target.path, self._problem)
+            self._notices.tell_of_end(stats, self._output.path, self._problem)
         elif self._problem:
             raise self._problem
         return self._keeps_listening and not is_over
@@ -224,7 +224,7 @@ class Receiver:
     def _live_reception(self, decoder: StreamDecoder) -> LiveReception:
         wake = self._life.driver.wake
         paths = RepairPaths(self._web, bool(self._repair), wake) if self._web else None
-        return LiveReception(decoder, self._target, self._repair, paths, self._keeps_listening)
+        return LiveReception(decoder, self._output, self._repair, paths, self._keeps_listening)
 
     def _may_move_on(self) -> bool:
         return self._keeps_listening or (self._was_under_way and self._reception.is_leftover)
@@ -233,7 +233,7 @@ class Receiver:
         over = self._reception
         over.close()
         self._handover.pass_over(over.streams, isinstance(over, LiveReception), time.monotonic())
-        self._target.next()
+        self._output.next()
         if self._repair:
             self._repair.start_afresh()
         self._reception = self._live_reception(self._new_decoder())
@@ -253,8 +253,8 @@ class Receiver:
                 if self._inbox:
                     self._reception = FolderReception(self._inbox, *rest)
                 else:
-                    self._target.choose_path()
-                    self._reception = FileReception(stream, self._target, *rest)
+                    self._output.choose_path()
+                    self._reception = FileReception(stream, self._output, *rest)
         if not packets:
             return
         if self._is_stalled and file_stream(packets) is not None:
@@ -291,7 +291,7 @@ class Receiver:
                 is_succeeded = self._handover.has_successor and is_still
             if self._life.is_stopped or self._is_idle or is_succeeded:
                 reception.give_up(now)
-        sink = self._target.sink
+        sink = self._output.sink
         draining = sink.flush(now) if sink else NEVER
         if not reception.ended:
             is_plain = self._may_bypass and isinstance(reception, LiveReception)
@@ -302,7 +302,7 @@ class Receiver:
         self._life.driver.unwatch_all()
         if self._life.is_stopped:
             self._leave_at = min(self._leave_at, now + _DRAIN_WHEN_STOPPED)
-        elif self._keeps_listening and not self._is_idle and not self._target.path:
+        elif self._keeps_listening and not self._is_idle and not self._output.path:
             return None  # the sink drains while the next stream comes
         return None if draining == NEVER or now >= self._leave_at else draining
 
@@ -311,8 +311,8 @@ class Receiver:
         self._check_at = self._listener.check(self._life.driver, now)
         if self._repair:
             self._repair.check(self._life.driver, now, self._reception.started)
-        if self._target.sink:
-            self._target.sink.check(now)
+        if self._output.sink:
+            self._output.sink.check(now)
         stats = self.stats
         if stats.packets != self._packets:
             self._packets, self._progress = stats.packets, now

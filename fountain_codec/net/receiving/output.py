@@ -22,7 +22,7 @@ from .sinks import ByteSink, CallbackSink, Sink, UdpSink
 _PIECE = 8  # datagrams
 
 
-class Target:
+class ReceiverOutput:
     """`path` is set for an ordinary file, which is left alone until there is data for it.
 
     If it takes `many` streams and must not overwrite, each gets the first name that is free.
