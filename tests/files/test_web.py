@@ -396,7 +396,30 @@ def test_a_store_that_is_busy_gets_fewer_connections(sparse):
     assert len(set(ports[1:5])) == 4 and len(set(ports[5:])) <= 2
 
 
-@pytest.mark.parametrize("status", [400, 403, 404, 410, 503, None])
+@pytest.mark.parametrize("refusal", [403, None])
+def test_a_server_that_takes_one_connection_at_a_time(sparse, refusal):
+    data, packets = sparse
+    served = []
+
+    def habit(h, spans):
+        with turn:
+            if not served or served[0].rfile.closed:
+                served[:] = [h]
+        if served[0] is h:
+            time.sleep(0.002)
+            h.single(*spans[0], data)
+        elif refusal:
+            h.reply(refusal)
+        else:
+            h.server.over.wait(30)
+
+    turn = threading.Lock()
+    with serving(habit) as (url, server):
+        assert decode(packets, repair_from=url, timeout=0.3) == data
+    assert server.connections > 2
+
+
+@pytest.mark.parametrize("status", [200, 400, 403, 404, 410, 503, None])
 def test_a_signed_redirect_that_expires_is_asked_for_again(capture, status):
     uses = collections.Counter()
 
@@ -409,9 +432,18 @@ def test_a_signed_redirect_that_expires_is_asked_for_again(capture, status):
         else:
             h.reply(status) if status else h.hang_up()
 
-    with serving(habit) as (url, _):
+    with serving(habit) as (url, server):
         assert decode(capture, repair_from=url) == DATA
-    assert 2 <= uses["/file"] <= 4
+    assert 2 <= uses["/file"] <= (4 if status != 200 else server.requests / 2)
+
+
+def test_a_changed_file_behind_a_redirect_is_named(capture):
+    def habit(h, spans):
+        h.redirect("/moved") if h.path == "/file" else h.single(*spans[0], DATA + b"!")
+
+    with serving(habit) as (url, server), pytest.raises(ValueError, match="has changed"):
+        decode(capture, repair_from=url)
+    assert server.requests == 4
 
 
 def test_a_redirect_may_be_relative_and_in_raw_utf_8(capture):

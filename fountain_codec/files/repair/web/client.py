@@ -54,9 +54,19 @@ class WebClient:
         self._lock = threading.Lock()
 
     def close(self) -> None:
+        """Closes the connections. A later request opens a new one."""
         with self._lock:
-            for pool in self._pools.values():
-                pool.clear()
+            for manager in self._pools.values():
+                # Clearing alone would leave a pool open for as long as an exception refers to it.
+                for key in manager.pools.keys():  # noqa: SIM118
+                    if pool := manager.pools.get(key):
+                        pool.close()
+                manager.clear()
+
+    def forget_redirect(self) -> bool:
+        """Sends the next request to the given URL. Says whether it would have gone elsewhere."""
+        moved_to, self._moved_to = self._moved_to, None
+        return moved_to is not None
 
     def get(
         self,

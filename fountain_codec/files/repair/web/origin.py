@@ -91,8 +91,12 @@ class WebOrigin:
             with as_web_faults(self._timeout):
                 yield
         except WebFault as error:
-            self._hang_up()
             fault = error
+        except ValueError as error:
+            # An address that has expired may serve a page of text in place of the original.
+            if self._failures or not self._client.forget_redirect():
+                raise
+            fault = Setback(str(error))
         if _received(pieces) > before:
             self._many_range_chances -= self._failures >= _FAILURES_WITH_MANY
             self._failures, self._failing_for = 0, 0.0
@@ -100,6 +104,8 @@ class WebOrigin:
             self._failures += 1
             self._failing_for += time.monotonic() - started
         if fault:
+            self._hang_up()
+            self._client.forget_redirect()
             self._pause_or_give_up(fault)
 
     def _pause_or_give_up(self, fault: WebFault) -> None:
@@ -153,10 +159,17 @@ class WebOrigin:
                 thread.join()
         finally:
             waiting.clear()
-        if len(threads) > 1 and any(isinstance(error, Busy) for error in errors):
+        if not errors:
+            return
+        gravest = max(errors, key=lambda e: (not isinstance(e, Setback), getattr(e, "wait", -1)))
+        if len(threads) > 1 and isinstance(gravest, WebFault):
+            # A server may refuse a second connection in any way, or leave it waiting for as long
+            # as the first stays open.
             self._connections = len(threads) // 2
-        if errors:  # the gravest counts
-            raise max(errors, key=lambda e: (not isinstance(e, Setback), getattr(e, "wait", -1)))
+            self._client.close()
+            if not isinstance(gravest, Setback):
+                raise Setback(str(gravest)) from gravest
+        raise gravest
 
     def _ask(self, runs: list[list[Piece]]) -> None:
         """One request, with a range for each run."""
