@@ -49,7 +49,7 @@ def source(name: str) -> PathOrFile:
 def target(name: str, allow_terminal: bool) -> PathOrFile:
     if not terminal.is_standard_output(name):
         return name
-    if sys.stdout.isatty() and not allow_terminal:
+    if name == "-" and sys.stdout.isatty() and not allow_terminal:
         raise UsageError("packets are binary: redirect standard output, or use -f")
     # With a buffer, bytes that a full disk refused would be tried again, noisily, at exit.
     return getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)

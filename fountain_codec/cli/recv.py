@@ -15,7 +15,7 @@ from ..net import Receiver, ReceiverStats
 from ..net.udp import address
 from ..wire.errors import describe_unknown
 from . import network_arguments as shared
-from . import options, running, terminal
+from . import options, running
 from .console import console
 from .exits import DONE, MISSING, UsageError
 from .file_arguments import is_same_output, suggesting_force
@@ -133,7 +133,7 @@ def run(args: Namespace) -> int:
 
 
 def _check(args: Namespace) -> None:
-    if terminal.is_standard_output(args.output) and os.isatty(1) and not args.force:
+    if args.output == "-" and os.isatty(1) and not args.force:
         raise UsageError("the stream is binary: redirect standard output, or use -f")
     if args.stats and is_same_output(args.stats, args.output):
         raise UsageError("--stats and -o must differ")

@@ -71,6 +71,25 @@ def test_the_name_of_a_descriptor_is_that_descriptor(name):
     assert Path("log").read_bytes() == b"kept data"
 
 
+@pytest.mark.posix
+@pytest.mark.parametrize(("flags", "result"), [(0, b"data"), (os.O_APPEND, b"a longer onedata")])
+def test_a_descriptor_at_the_start_of_a_file_leaves_no_old_end(flags, result):
+    Path("log").write_bytes(b"a longer one")
+    with open(os.open("log", os.O_RDWR | flags), "r+b") as log:
+        decode_to(f"/dev/fd/{log.fileno()}", overwrite=True)
+    assert Path("log").read_bytes() == result
+
+
+@pytest.mark.posix
+@pytest.mark.parametrize(("name", "status"), [("-", 2), ("/dev/stdout", 0)])
+def test_only_a_dash_is_kept_from_a_terminal(monkeypatch, name, status):
+    Path("in").touch()
+    screen, keyboard = os.openpty()
+    with open(screen, "rb"), open(keyboard, "w") as terminal:
+        monkeypatch.setattr("sys.stdout", terminal)
+        assert main(["encode", "in", "-o", name]) == status
+
+
 def test_a_name_that_is_too_long_is_refused_at_the_start(file_system):
     assert refusal("x" * 256).errno == errno.ENAMETOOLONG
     decode_to(longest := "é" * 127 + "x")
@@ -148,6 +167,7 @@ def test_a_file_system_that_cannot_sync(monkeypatch):
         (0o600, None, 0o600),
         (0o640, None, 0o640),
         (0o777, None, 0o644),
+        (0o440, None, 0o640),
         (0o600, 0o755, 0o700),
         (0o644, 0o664, 0o664),
         (0o644, 0o600, 0o600),
@@ -206,16 +226,37 @@ def test_owner_and_group_are_kept_where_allowed(root, monkeypatch, replace, may_
     assert (access("out"), Path("out").read_bytes()) == (expected, b"data")
 
 
-@pytest.mark.posix
-def test_an_access_list_is_kept():
-    # The owner and one more user may read and write. The group, whose mode says rw, may not.
+def share_with_a_stranger(path, kind="access"):
+    """The owner and one more user may read and write. The group, whose mode says rw, may not."""
     entries = [(1, 6, -1), (2, 6, STRANGER), (4, 0, -1), (16, 6, -1), (32, 0, -1)]
     rules = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
-    Path("out").touch()
     try:
-        os.setxattr("out", "system.posix_acl_access", rules)
+        os.setxattr(path, f"system.posix_acl_{kind}", rules)
     except OSError:
         pytest.skip("this file system has no access lists")
+    return rules
+
+
+@pytest.mark.posix
+def test_an_input_s_access_list_does_not_open_the_output_to_its_group():
+    Path("in").write_bytes(b"data")
+    share_with_a_stranger("in")
+    encode_file("in", "out")
+    assert access("out")[2] == 0o600
+
+
+@pytest.mark.posix
+def test_a_replaced_file_does_not_gain_its_folder_s_access_list():
+    Path("out").touch(0o640)
+    share_with_a_stranger(".", "default")
+    decode_to("out", overwrite=True)
+    assert access("out")[2] == 0o640 and "system.posix_acl_access" not in os.listxattr("out")
+
+
+@pytest.mark.posix
+def test_an_access_list_is_kept():
+    Path("out").touch()
+    rules = share_with_a_stranger("out")
     decode_to("out", overwrite=True)
     assert os.getxattr("out", "system.posix_acl_access") == rules
 

@@ -12,7 +12,7 @@ from typing import IO, cast
 
 from . import names
 from .inputs import PathOrFile, check_file_object, wait_for_pipe
-from .permissions import creation_mode, settle_access
+from .permissions import creation_mode, settle_access, with_group_rights
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +108,20 @@ def duplicate_descriptor(name: str) -> int | None:
     with naming(name):
         if not stat.S_ISSOCK(os.fstat(descriptor).st_mode):
             os.write(descriptor, b"")  # fails if it is not open for writing
-        return os.dup(descriptor)
+        return None if _stands_before_old_bytes(descriptor) else os.dup(descriptor)
+
+
+def _stands_before_old_bytes(descriptor: int) -> bool:
+    """As after `3<>file`. Writing there would leave the old file's end behind the new bytes."""
+    status = os.fstat(descriptor)
+    if not (stat.S_ISREG(status.st_mode) and status.st_nlink):
+        return False
+    try:
+        import fcntl
+    except ImportError:
+        return False
+    appends = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_APPEND
+    return not appends and os.lseek(descriptor, 0, os.SEEK_CUR) < status.st_size
 
 
 def create_file(path: str, mode: int) -> IO[bytes]:
@@ -118,9 +131,8 @@ def create_file(path: str, mode: int) -> IO[bytes]:
 
 def _status(place: PathOrFile) -> os.stat_result | None:
     try:
-        if isinstance(place, str | os.PathLike):
-            return os.stat(place)
-        return os.stat(cast("IO[bytes]", place).fileno())
+        file = place if isinstance(place, str | os.PathLike) else cast("IO[bytes]", place).fileno()
+        return with_group_rights(os.stat(file), file)
     except (OSError, AttributeError):
         return None
 

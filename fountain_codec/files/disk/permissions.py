@@ -2,13 +2,24 @@
 
 import os
 import stat
+import struct
 from collections.abc import Sequence
 from contextlib import suppress
 
-from .names import IS_WINDOWS
-
 _GROUP, _OTHERS = stat.S_IRWXG, stat.S_IRWXO
 _ACL = "system.posix_acl_access"
+_ACL_OWNING_GROUP = 4  # the tag of its entry
+
+
+def with_group_rights(status: os.stat_result, file: int | str | os.PathLike[str]) -> os.stat_result:
+    """`status` with what the file's own group may do. An access list shows a ceiling there."""
+    mode = status.st_mode
+    if hasattr(os, "getxattr"):
+        with suppress(OSError):
+            for tag, rights, _ in struct.iter_unpack("<HHI", os.getxattr(file, _ACL)[4:]):
+                if tag == _ACL_OWNING_GROUP:
+                    mode &= ~_GROUP | rights << 3
+    return os.stat_result((mode, *status[1:]))
 
 
 def creation_mode(inputs: Sequence[os.stat_result]) -> int:
@@ -16,8 +27,8 @@ def creation_mode(inputs: Sequence[os.stat_result]) -> int:
     mode = 0o666
     for status in inputs:
         mode &= status.st_mode
-    # On Windows, a file that may not be written cannot be replaced or deleted either.
-    return mode | stat.S_IRUSR | (stat.S_IWUSR if IS_WINDOWS else 0)
+    # The owner's rights keep nobody out, and a script may go on to change what it has made.
+    return mode | stat.S_IRUSR | stat.S_IWUSR
 
 
 def settle_access(
@@ -32,7 +43,11 @@ def settle_access(
         for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
             with suppress(OSError):
                 os.fchown(descriptor, owner, group)
-    if replaced and hasattr(os, "setxattr"):
+    if replaced and old and hasattr(os, "setxattr"):
+        with suppress(
+            OSError
+        ):  # the folder's default list may name users whom the old file did not
+            os.removexattr(descriptor, _ACL)
         with suppress(OSError):  # with such a list, the mode's group bits are only a ceiling
             os.setxattr(descriptor, _ACL, os.getxattr(replaced, _ACL))
     new = os.fstat(descriptor)
