@@ -397,13 +397,19 @@ def test_a_store_that_is_busy_gets_fewer_connections(sparse):
 
 
 @pytest.mark.parametrize("refusal", [403, None])
-def test_a_server_that_takes_one_connection_at_a_time(sparse, refusal):
+def test_a_server_that_takes_one_connection_at_a_time(sparse, clock, refusal):
     data, packets = sparse
     served = []
 
+    def has_hung_up(h):
+        try:
+            return not h.connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+
     def habit(h, spans):
         with turn:
-            if not served or served[0].rfile.closed:
+            if not served or (served[0] is not h and has_hung_up(served[0])):
                 served[:] = [h]
         if served[0] is h:
             time.sleep(0.002)
@@ -416,7 +422,7 @@ def test_a_server_that_takes_one_connection_at_a_time(sparse, refusal):
     turn = threading.Lock()
     with serving(habit) as (url, server):
         assert decode(packets, repair_from=url, timeout=0.3) == data
-    assert server.connections > 2
+    assert server.connections > 2 and (clock.slept > 0 or not refusal)
 
 
 @pytest.mark.parametrize("status", [200, 400, 403, 404, 410, 503, None])

@@ -119,7 +119,10 @@ class WebOrigin:
         self._failing_for += pause
         if (pause := max(pause, asked)) >= 1:
             log.info("%s: %s; trying again in %.0f s", self.name, fault, pause)
-        until = time.monotonic() + pause
+        self._pause(pause)
+
+    def _pause(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
         while (left := until - time.monotonic()) > 0:
             self._poll()
             time.sleep(min(left, _POLL))
@@ -168,6 +171,7 @@ class WebOrigin:
             self._connections = len(threads) // 2
             self._client.close()
             if not isinstance(gravest, Setback):
+                self._pause(_FIRST_PAUSE)  # for the server to notice that they are closed
                 raise Setback(str(gravest)) from gravest
         raise gravest
 
