@@ -4,12 +4,12 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..net.udp.groups import UnknownInterface
 from ..net.udp.routes import CHECK_INTERVAL
 from ..net.udp.sockets import NetworkDown
-from . import options, terminal
+from . import options
 from .exits import UsageError
 from .key import SHARED_KEY_VARIABLE, fingerprint, read_key
 
@@ -86,10 +86,18 @@ def shared_options(args: Namespace) -> dict[str, object]:
     key = read_key(args.key_file, SHARED_KEY_VARIABLE)
     if args.encrypt and key is None:
         raise UsageError("--encrypt needs --key-file or FCODEC_KEY; `fcodec key` makes a key")
-    if key is not None and not args.quiet:
-        form = "encrypted" if args.encrypt else "sealed but not encrypted"
-        terminal.warn(f"packets are {form}, and the key's fingerprint is {fingerprint(key)}")
     return {"key": key, **{name: getattr(args, name) for name in names}}
+
+
+def greeting(first_line: str, settings: dict[str, Any]) -> list[str]:
+    """The key comes second, since scripts read the address from the first message."""
+    if settings["key"] is None:
+        return [first_line]
+    form = "encrypted" if settings["encrypt"] else "sealed but not encrypted"
+    return [
+        first_line,
+        f"packets are {form}, and the key's fingerprint is {fingerprint(settings['key'])}",
+    ]
 
 
 def when_network_is_up(

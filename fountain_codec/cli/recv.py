@@ -115,7 +115,7 @@ def run(args: Namespace) -> int:
                 stop,
                 lambda: asdict(receiver.stats),
                 _describe,
-                greeting=f"listening on {receiver.address}",
+                greeting=shared.greeting(f"listening on {receiver.address}", settings),
                 screen=screen,
                 stats=stats,
                 interval=args.stats_interval,

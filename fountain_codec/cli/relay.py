@@ -134,7 +134,7 @@ def run(args: Namespace) -> int:
             relay.stop,
             figures,
             _describe,
-            greeting=f"listening on {relay.address}",
+            greeting=[f"listening on {relay.address}"],
             screen=screen,
             stats=stats,
             duration=args.duration,

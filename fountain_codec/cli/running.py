@@ -43,7 +43,7 @@ def run_job(
     figures: Callable[[], Figures],
     describe: Callable[[Figures], str],
     *,
-    greeting: str,
+    greeting: list[str],
     screen: Console,
     stats: TextIO | None,
     interval: float | None = None,
@@ -77,7 +77,8 @@ def run_job(
 
         for number in (signal.SIGINT, signal.SIGTERM):
             loop.add_signal_handler(number, interrupt)
-        screen.say(greeting)  # only now, since a script may answer it with a signal
+        for line in greeting:  # only now, since a script may answer it with a signal
+            screen.say(line)
         if duration is not None:
             loop.call_later(duration, stop)
         chores = [repeat(record, interval)] if interval else []

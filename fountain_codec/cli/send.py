@@ -198,7 +198,7 @@ def run(args: Namespace) -> int:
                 sender.stop,
                 lambda: asdict(sender.stats),
                 _describe,
-                greeting=f"sending to {address.parse(args.destination)}",
+                greeting=shared.greeting(f"sending to {address.parse(args.destination)}", settings),
                 screen=screen,
                 stats=stats,
                 interval=args.stats_interval,
