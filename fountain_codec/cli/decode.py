@@ -4,8 +4,8 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 
-from ..files import MissingData, decode_file
-from ..files.disk.names import name_taken
+from ..files import DecodeReport, MissingData, decode_file
+from ..files.disk.names import name_taken, partial_path
 from ..files.disk.outputs import open_output, rename_output
 from ..files.repair.fetching import DEFAULT_TIMEOUT, check_original, is_url
 from ..files.reports import ByteRange, counted
@@ -13,7 +13,7 @@ from ..text import printable
 from . import file_arguments as shared
 from . import options, packet_inputs, terminal
 from .console import console
-from .exits import DONE, MISSING, UsageError
+from .exits import DONE, ERROR, MISSING, UsageError
 from .progress import progress_bar
 
 _PARTIAL_SUFFIX = ".partial"
@@ -58,8 +58,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     packet_inputs.check(args.inputs)
     name = first_name = _output_name(args)
-    if args.partial and args.output is None and name != "-":
-        first_name += _PARTIAL_SUFFIX  # until the file has proved to be whole
+    is_default = args.output is None and name != "-"
+    if is_default and (args.partial or len(args.inputs) > 1):
+        # Until the file has proved to be whole, and to be that of the first input.
+        hidden = partial_path(os.path.dirname(os.path.realpath(name)))
+        first_name = name + _PARTIAL_SUFFIX if args.partial else hidden
         with shared.suggesting_force():
             if not args.force and os.path.lexists(name):
                 raise name_taken(name)
@@ -91,12 +94,22 @@ def run(args: Namespace) -> int:
             _offer_repair(args, missing.request)
         return MISSING
     if first_name != name:
+        if len(args.inputs) > 1 and _may_be_another_file(report):
+            os.unlink(first_name)
+            packet_inputs.warn_of(report, args.inputs, args)
+            raise ValueError(f"the result may not be {name}, so name the output with -o")
         rename_output(first_name, name, args.force)
-    written = f"\nwrote {printable(name)}" if args.output is None and name != "-" else ""
+    written = f"\nwrote {printable(name)}" if is_default else ""
     verified = f"SHA-256 verified: {report.sha256}"
     shared.summarise(args, f"decoded {packet_inputs.details(report)}\n{verified}{written}")
     packet_inputs.warn_of(report, args.inputs, args)
-    return DONE
+    # As in `decode *.fc && rm *.fc`, where success would be taken to cover every input.
+    return ERROR if is_default and any(each.input for each in report.left_out) else DONE
+
+
+def _may_be_another_file(report: DecodeReport) -> bool:
+    """Another than that of the first input."""
+    return packet_inputs.mixes_versions(report) or any(each.input == 0 for each in report.left_out)
 
 
 def _output_name(args: Namespace) -> str:

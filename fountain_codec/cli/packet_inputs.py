@@ -18,14 +18,22 @@ def check(names: list[str]) -> None:
             raise ValueError(f"{name}: Is a directory; name the packet files in it, as {example}")
 
 
+def mixes_versions(result: DecodeReport | MissingData) -> bool:
+    """Whether packets with the file's stream id did not fit the file."""
+    return "manifest" in result.rejected or "layout" in result.rejected
+
+
 def warn_of(result: DecodeReport | MissingData, names: list[str], args: Namespace) -> None:
     """Say what was left out. Whoever gave `--stream` meant to leave the other files out."""
-    if isinstance(result, DecodeReport) and "manifest" in result.rejected:
+    if mixes_versions(result):
         terminal.warn("another version of the file was left out; give each input by itself")
+    is_minority = (
+        isinstance(result, DecodeReport) and result.rejected.get("foreign", 0) > result.packets
+    )
     for each in result.left_out if args.stream is None else ():
         choose = f"--stream {each.stream} takes it instead"
         if each.input is None:
-            if not args.quiet:  # damage can lay bare packets that were only data
+            if is_minority or not args.quiet:  # damage can lay bare packets that were only data
                 terminal.warn(f"packets of another file were left out; {choose}")
         elif each.stream is None:
             terminal.warn(f"{names[each.input]} was left out: it has no packets of a file")

@@ -45,7 +45,10 @@ def _by_file(args: Namespace) -> list[list[str]]:
         return [names]
     groups: dict[int | str, list[str]] = {}
     for name in names:
-        stream = first_stream(name)
+        try:
+            stream = first_stream(name)
+        except OSError:  # reported in its turn
+            stream = None
         groups.setdefault(name if stream is None else stream, []).append(name)
     return list(groups.values())
 
@@ -60,7 +63,8 @@ def _verify(names: list[str], args: Namespace) -> int:
                 sources, stream=args.stream, threads=args.threads, progress=progress
             )
     except (MissingData, WrongDigest) as failure:
-        if isinstance(failure, WrongDigest) and _can_be_parted(names):
+        is_mixed = isinstance(failure, WrongDigest) or packet_inputs.mixes_versions(failure)
+        if is_mixed and _can_be_parted(names):
             return _verify_each(singly, args)
         terminal.say(f"fcodec: {label}: {failure}")
         if isinstance(failure, MissingData):
@@ -69,7 +73,10 @@ def _verify(names: list[str], args: Namespace) -> int:
     except ValueError as error:  # the other files still get their turn
         terminal.warn(str(error))
         return ERROR
-    if "manifest" in report.decoded.rejected and _can_be_parted(names):
+    except OSError as error:
+        terminal.warn(f"{error.filename or label}: {error.strerror or error}")
+        return ERROR
+    if packet_inputs.mixes_versions(report.decoded) and _can_be_parted(names):
         return _verify_each(singly, args)
     if not args.quiet:
         print(f"{label}: {_summary(report)}", flush=True)

@@ -1,6 +1,7 @@
 """The sizes on which the encoder and the decoder agree."""
 
 MAX_BLOCK_SIZE = 2**30
+SAFE_EXCESS = 16  # packets beyond k, with which a block fails about once in 2**16 times
 
 # A reader keeps this many incomplete blocks, one more for every few packets in them, and no more
 # than the maximum. So a flood of block numbers is refused early, and a large damaged file is not.

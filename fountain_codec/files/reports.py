@@ -113,6 +113,7 @@ class MissingData(Exception):
         super().__init__("\n".join(lines) or "no packets came")
         self.gaps, self.manifest_missing, self.request = gaps, manifest_missing, request
         self.unknown = unknown
+        self.rejected: dict[str, int] = {}
         self.left_out: tuple[LeftOut, ...] = ()
         self.ranges: tuple[ByteRange, ...] | None = None  # set once a partial file is written
 

@@ -1,5 +1,6 @@
 """Default names, and what `encode`, `decode` and `verify` tell their user."""
 
+import errno
 import os
 import re
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from fountain_codec.files import inspect_file
+from fountain_codec.files.packets import scanner
 from fountain_codec.wire.manifest import Manifest
 from tests.files.helpers import block, encode, fcodec, index, keep, kind, noise, split
 
@@ -78,12 +80,13 @@ def test_a_partial_file_does_not_get_the_name_of_a_whole_one(run, folder):
 def test_an_input_that_is_left_out_is_named(run, folder):
     other = inspect_file("b.fc").stream
     warning = f"b.fc was left out: it holds another file; --stream {other} takes it"
-    assert warning in run("decode a.fc b.fc -q")
+    assert warning in run("decode a.fc b.fc -q", 1)
+    assert warning in run("decode a.fc b.fc -o named")
     assert warning in run("decode short.fc b.fc", 3)
     assert "left out" not in run(f"decode a.fc b.fc --stream {other} -o b")
     assert ((folder / "a").read_bytes(), (folder / "b").read_bytes()) == (DATA, OTHER)
     assert "left out" not in run("decode a.fc short.fc a.fc -f")
-    assert "b was left out: it has no packets" in run("decode a.fc b -f")
+    assert "b was left out: it has no packets" in run("decode a.fc b -f", 1)
     (folder / "both").write_bytes(encode(OTHER) + PACKETS[:5000])
     assert f"--stream {inspect_file('a.fc').stream} takes it" in run("decode both -o out")
 
@@ -107,6 +110,49 @@ def test_two_versions_that_share_a_stream_are_not_taken_for_one(run, folder):
     (folder / "two").write_bytes(cut)
     assert "two: 1 symbol missing" in run("verify one two", 3)
     assert "another version of the file was left out" in run("decode one two -o out")
+
+
+def write_versions(folder):
+    """`old.fc` and `new.fc` share their stream, since the file has only grown."""
+    for name, data in (("old.fc", DATA[:15_020]), ("new.fc", DATA)):
+        (folder / name).write_bytes(encode(data, k=1, symbol_size=50, code="rapid"))
+
+
+@pytest.mark.parametrize("inputs", ["wiped.fc b.fc", "new.fc old.fc", "new.fc old.fc --partial"])
+def test_a_default_name_is_not_given_to_the_file_of_another_input(run, folder, inputs):
+    write_versions(folder)
+    (folder / "wiped.fc").write_bytes(bytes(1000))
+    (kept := folder / inputs.partition(".")[0]).write_bytes(b"precious")
+    before = sorted(os.listdir())
+    assert f"may not be {kept.name}," in run(f"decode {inputs} -f", 1)
+    assert (sorted(os.listdir()), kept.read_bytes()) == (before, b"precious")
+
+
+@pytest.mark.parametrize(("cut", "whole", "lost"), [("old", "new", 300), ("new", "old", None)])
+def test_one_version_does_not_decide_the_verdict_on_another(run, folder, cut, whole, lost):
+    write_versions(folder)
+    packets = folder / f"{cut}.fc"
+    packets.write_bytes(keep(packets.read_bytes(), lambda packet: block(packet) != lost))
+    printed = run("verify old.fc new.fc", 3)
+    assert f"fcodec: {cut}.fc: " in printed
+    assert re.findall(r"^(.*): \d+ bytes from", printed, re.MULTILINE) == [f"{whole}.fc"]
+
+
+def test_verify_goes_on_after_a_file_that_cannot_be_read(run, monkeypatch):
+    def fill(file, buffer, fill=scanner.fill):
+        if file.name == "a.fc":
+            raise OSError(errno.EIO, "bad sector")
+        return fill(file, buffer)
+
+    monkeypatch.setattr(scanner, "fill", fill)
+    printed = run("verify a.fc b.fc", 1)
+    assert "a.fc: bad sector" in printed and "b.fc: 30000 bytes" in printed
+
+
+def test_quiet_does_not_hide_that_most_packets_were_of_another_file(run, folder):
+    first, second = (encode(noise(size), symbol_size=100) for size in (500_000, 900_000))
+    (folder / "overwritten").write_bytes(first + second)
+    assert "another file were left out" in run("verify overwritten -q")
 
 
 def test_verify_checks_the_digest(run, folder):

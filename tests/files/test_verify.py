@@ -39,7 +39,7 @@ def test_the_margin_is_that_of_the_weakest_block_and_can_be_spent():
     report = verify(WORN)
     weakest = report.weakest
     assert (weakest.block, weakest.k, weakest.packets, report.manifests) == (2, 1000, 1040, 12)
-    assert 25 <= weakest.spare < 40
+    assert weakest.spare == 1040 - 1016
     own = [packet for packet in split(WORN) if block(packet) == 2]
     lost = set(random.Random(7).sample(own, weakest.spare))
     assert decode(keep(WORN, lambda packet: packet not in lost)) == DATA

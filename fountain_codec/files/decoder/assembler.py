@@ -172,7 +172,7 @@ class Assembler:
             gaps, request = self.shortfall()
             packets = request.to_packets() if request.is_answerable else []
             missing = MissingData(gaps, manifest is None, b"".join(packets), self.unknown)
-            missing.left_out = self.selector.left_out
+            missing.rejected, missing.left_out = dict(+self.rejected), self.selector.left_out
             raise missing
         if self._sink and not self._sink.finish(manifest):
             raise WrongDigest(

@@ -17,6 +17,7 @@ from ...block.encoder import BlockEncoder
 from ...block.events import DopingRequest
 from ...wire.block_info import BlockInfo
 from ...wire.limits import MAX_INDEX
+from ..limits import SAFE_EXCESS
 from ..packets.batches import indices_of, kinds_of
 from ..reports import Margin
 
@@ -71,7 +72,8 @@ class PacketCensus:
         if doped := tuple(index - _DOPED for index in indices if index >= _DOPED):
             packets += encoder.answer(DopingRequest(encoder.block, doped))
         trials = max(_FEWEST_TRIALS, min(_MOST_TRIALS, _SYMBOLS_TRIED // len(packets)))
-        random, needed = Random(0), block.k
+        # The worst of n trials is still passed once in n + 1 times, so they can only raise this.
+        random, needed = Random(0), min(len(packets), block.k + SAFE_EXCESS)
         for _ in range(trials):
             random.shuffle(packets)
             driver = CoreDecoder(native.to_c_block(encoder.block))

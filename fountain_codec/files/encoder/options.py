@@ -8,12 +8,11 @@ from numbers import Real
 
 from ...wire import limits
 from ...wire.limits import PACKET_OVERHEAD, check_range
-from ..limits import MAX_BLOCK_SIZE, group_blocks
+from ..limits import MAX_BLOCK_SIZE, SAFE_EXCESS, group_blocks
 
 MAX_OVERHEAD = 100
 DEFAULT_K = 1000
 DEFAULT_SYMBOL_SIZE = 1280
-SAFE_EXCESS = 16  # packets beyond k, with which a block fails about once in 2**16 times
 
 _SMALL_FILE_SYMBOL_SIZES = (1280, 640, 320, 160, 80, 40)
 _LARGEST_DEFAULT_BLOCK = 2**24

@@ -7,7 +7,8 @@ from ...block import native
 from ...block.core_decoder import CoreDecoder
 from ...block.encoder import BlockEncoder
 from ...wire.limits import MAX_INDEX
-from .options import SAFE_EXCESS, EncodeOptions
+from ..limits import SAFE_EXCESS
+from .options import EncodeOptions
 
 # The others often need a repair after any loss.
 CODES_WITH_A_MARGIN = ("guarded", "systematic", "rapid")
