@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from fountain_codec.cli.main import COMMANDS, build_parser, load_command
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("spec/*.md"))]
 
@@ -31,6 +33,15 @@ def test_the_readme_file_commands_restore_the_file(tmp_path):
     environment = {**os.environ, "PYTHON": sys.executable}
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / "restored.mp4").read_bytes() == original
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_flag_is_in_the_manual(command):
+    parser = build_parser()[1][command]
+    load_command(command, parser)
+    flag = re.compile(r"(?<![\w-])--?[a-z][a-z-]*(?![\w-])(?<!-)")  # help may wrap at a hyphen
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert set(flag.findall(parser.format_help())) - set(flag.findall(manual)) == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
