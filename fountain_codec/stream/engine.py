@@ -1,6 +1,9 @@
 """What all wrappers of the C engine share: time, memory and batches."""
 
 import math
+import mmap
+import os
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from typing import Any
@@ -21,6 +24,11 @@ MAX_K: int = lib.FC_STREAM_MAX_SYMBOLS
 
 _LATEST = 2**60
 _SURE_MEMORY = 2**22
+# Python names MAP_NORESERVE only from 3.13 on.
+_HAS_USUAL_FLAGS = sys.platform == "linux" and os.uname().machine.startswith(
+    ("x86", "aarch", "arm")
+)
+_NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if _HAS_USUAL_FLAGS else 0)
 
 # The items, which keep the rest alive; then a base, offsets, sizes and a count for the C glue.
 Input = tuple[Sequence[bytes], tuple[Any, Any, Any, int]]
@@ -57,11 +65,22 @@ def reserve(size: int, may_shrink: bool = False) -> CData:
     """Memory that costs nothing until it is touched. A limit that the system refuses may shrink."""
     while True:
         try:
-            return _malloc("uint8_t[]", size)
-        except (MemoryError, OverflowError):
+            return _allocate(size)
+        except (MemoryError, OverflowError, OSError):
             if size <= _SURE_MEMORY or not may_shrink:
                 raise MemoryError(f"cannot reserve {size} bytes; try a lower max_bytes") from None
             size //= 2
+
+
+def _allocate(size: int) -> CData:
+    """Linux merges neighbouring mappings, and refuses to fork if one that it accounts for is larger
+    than its memory. A few dozen idle decoders would do that, so these are not accounted for.
+    """
+    if size <= _SURE_MEMORY or not _NO_RESERVE:
+        return _malloc("uint8_t[]", size)
+    if size > os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE:
+        raise MemoryError
+    return ffi.from_buffer("uint8_t[]", mmap.mmap(-1, size, mmap.MAP_PRIVATE | _NO_RESERVE))
 
 
 def create(name: str, memory: CData, *arguments: object, init: str = "init") -> CData:

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import os
 import random
 from dataclasses import dataclass, field
 
@@ -165,3 +166,12 @@ def test_valid_but_hostile_packets_raise_nothing_and_spare_the_next_run(seed):
     count = len(world.runs[3].blocks)
     labels = [tuple(event.data[:2]) for event in only(Datagram, world.events)]
     assert labels[-count:] == [(3, number) for number in range(count)]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_process_can_fork_though_its_decoders_limits_exceed_its_memory():
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    decoders = [StreamDecoder(max_bytes=memory // 4) for _ in range(20)]
+    if not (child := os.fork()):
+        os._exit(len(decoders))
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 20
