@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from . import lazy
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 if TYPE_CHECKING:
     from .block.batch import PacketBatch

@@ -24,7 +24,7 @@ extern "C" {
 #endif
 
 #define FC_VERSION_MAJOR 1
-#define FC_VERSION_MINOR 0
+#define FC_VERSION_MINOR 1
 #define FC_VERSION_PATCH 0
 
 #define FC_PACKET_OVERHEAD 32 /* bytes in a packet beside its payload */
