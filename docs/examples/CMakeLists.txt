@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.16)
 project(fountain_codec_examples LANGUAGES C)
 
-find_package(fountain_codec 1.0 REQUIRED)
+find_package(fountain_codec 1.1 REQUIRED)
 
 add_executable(round_trip round_trip.c)
 target_link_libraries(round_trip PRIVATE fountain_codec::fountain_codec)
