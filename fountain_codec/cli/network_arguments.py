@@ -13,7 +13,7 @@ from . import options
 from .exits import UsageError
 from .key import SHARED_KEY_VARIABLE, fingerprint, read_key
 
-Job = TypeVar("Job")
+Endpoint = TypeVar("Endpoint")
 
 
 def address(parse: Callable[[str], object]) -> Callable[[str], str]:
@@ -101,8 +101,8 @@ def greeting(first_line: str, settings: dict[str, Any]) -> list[str]:
 
 
 def when_network_is_up(
-    make: Callable[[], Job], args: Namespace, warn: Callable[[str], None]
-) -> Job:
+    make: Callable[[], Endpoint], args: Namespace, warn: Callable[[str], None]
+) -> Endpoint:
     """Set up a job. The wait ends with --idle-timeout, and counts towards --duration."""
     started, said = time.monotonic(), None
     limit = min((t for t in (args.duration, args.idle_timeout) if t is not None), default=None)

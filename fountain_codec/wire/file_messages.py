@@ -22,7 +22,7 @@ FILE_REQUEST = cs.Struct(
     cs.Terminated,
 )
 
-Run = tuple[int, int]  # the first and the last block number
+BlockRange = tuple[int, int]  # the first and the last block number
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -32,7 +32,7 @@ class FileRequest:
     stream: int
     symbol_size: int
     witness: BlockInfo | None
-    runs: tuple[Run, ...]
+    runs: tuple[BlockRange, ...]
 
     def to_packets(self) -> Iterator[bytes]:
         header = Packet(kind=FILE_REQUEST_KIND, stream=self.stream)
@@ -122,8 +122,8 @@ class RequestFile:
         return cls(manifests.pop() if manifests else None, whole, in_order)
 
 
-def _merged(runs: Iterable[Run]) -> tuple[Run, ...]:
-    merged: list[Run] = []
+def _merged(runs: Iterable[BlockRange]) -> tuple[BlockRange, ...]:
+    merged: list[BlockRange] = []
     for first, last in sorted(runs):
         if merged and first <= merged[-1][1] + 1:
             merged[-1] = merged[-1][0], max(last, merged[-1][1])

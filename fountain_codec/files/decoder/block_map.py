@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from bitarray import bitarray
 
 from ...wire.block_info import BlockInfo
-from ...wire.file_messages import Manifest, Run
+from ...wire.file_messages import BlockRange, Manifest
 from ...wire.limits import MAX_BLOCK_NUMBER
 
 
@@ -56,7 +56,7 @@ class BlockMap:
         self.done[block.number] = 1
         self._first_undone = self.done.index(0, self._first_undone)
 
-    def absent(self, present: list[int]) -> Iterator[Run]:
+    def absent(self, present: list[int]) -> Iterator[BlockRange]:
         """The blocks known to exist that are neither done nor `present`."""
         stop = self.manifest.blocks if self.manifest else self.highest + 1
         have = self.done[:stop]
@@ -68,7 +68,7 @@ class BlockMap:
             yield first, end - 1
 
 
-def symbols_in(run: Run, manifest: Manifest | None, witness: BlockInfo | None) -> int:
+def symbols_in(run: BlockRange, manifest: Manifest | None, witness: BlockInfo | None) -> int:
     """The source symbols in a run of blocks. With no manifest, each counts like `witness`."""
     first, last = run
     if manifest is None:

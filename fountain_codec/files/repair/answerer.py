@@ -14,7 +14,7 @@ from ...block.batch import PacketBatch, blank_batch
 from ...block.encoder import BlockEncoder
 from ...block.events import DopingRequest
 from ...wire.block_info import BlockInfo
-from ...wire.file_messages import FileRequest, Manifest, RequestFile, Run
+from ...wire.file_messages import BlockRange, FileRequest, Manifest, RequestFile
 from ...wire.limits import MAX_BLOCK_NUMBER, MAX_SYMBOLS, PACKET_OVERHEAD, check_range
 from ..encoder.options import EncodeOptions
 from ..limits import MAX_BLOCK_SIZE
@@ -67,7 +67,7 @@ def recover_manifest(origin: FileOrigin, request: FileRequest) -> Manifest:
 
 
 def doped_packets(
-    origin: Origin, manifest: Manifest, dopings: Iterable[DopingRequest], runs: Iterable[Run]
+    origin: Origin, manifest: Manifest, dopings: Iterable[DopingRequest], runs: Iterable[BlockRange]
 ) -> Iterator[PacketBatch]:
     """One batch for each block, in order. It reads only the symbols, so it cannot verify them."""
     _check_block_size(manifest.block_size)
