@@ -2,7 +2,7 @@
 
 import math
 import mmap
-import os
+import platform
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
@@ -25,7 +25,7 @@ MAX_K: int = lib.FC_STREAM_MAX_SYMBOLS
 _LATEST = 2**60
 _SURE_MEMORY = 2**22
 # Python names MAP_NORESERVE only from 3.13 on.
-_HAS_USUAL_FLAGS = sys.platform == "linux" and os.uname().machine.startswith(
+_HAS_USUAL_FLAGS = sys.platform == "linux" and platform.machine().startswith(
     ("x86", "aarch", "arm")
 )
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if _HAS_USUAL_FLAGS else 0)
