@@ -128,6 +128,7 @@ def parse(data: bytes | bytearray | memoryview) -> Packet:
 
 def request(block: BlockInfo, symbols: tuple[int, ...]) -> Packet:
     """A doping request for `symbols`, which are strictly ascending."""
+    form, packed = symbol_set.pack(symbols)
     return Packet(
         kind=Kind.REQUEST,
         live=block.live,
@@ -138,21 +139,8 @@ def request(block: BlockInfo, symbols: tuple[int, ...]) -> Packet:
         seed=block.seed,
         length=block.length,
         checksum=block.checksum,
-        payload=_request_payload(block.symbol_size, symbols),
+        payload=REQUEST.build({"symbol_size": block.symbol_size, "form": form, "symbols": packed}),
     )
-
-
-def open_request(stream: int, block: int, symbols: tuple[int, ...], rest: int) -> Packet:
-    """A request for `symbols`, and all from `rest` on, of a block that is not yet identified."""
-    payload = _request_payload(0, symbols)
-    return Packet(
-        kind=Kind.REQUEST, live=True, stream=stream, block=block, index=rest, payload=payload
-    )
-
-
-def _request_payload(symbol_size: int, symbols: tuple[int, ...]) -> bytes:
-    form, packed = symbol_set.pack(symbols)
-    return REQUEST.build({"symbol_size": symbol_size, "form": form, "symbols": packed})
 
 
 def _require(condition: object, reason: str) -> None:

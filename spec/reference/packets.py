@@ -150,6 +150,12 @@ def build_request(block: Identity, symbols: Collection[int]) -> bytes:
     return block.packet(REQUEST, 0, request_payload(block.symbol_size, symbols)).build()
 
 
+def build_open_request(stream: int, block: int, symbols: Collection[int], rest: int) -> bytes:
+    """For `symbols`, and all from `rest` on, of a live block that is not yet identified."""
+    payload = request_payload(0, symbols)
+    return Packet(REQUEST, 1, stream=stream, block=block, index=rest, payload=payload).build()
+
+
 def requested_symbols(packet: Packet) -> list[int]:
     request = REQUEST_PAYLOAD.parse(packet.payload)
     if request.form == LIST:

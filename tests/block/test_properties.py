@@ -8,6 +8,7 @@ from fountain_codec import BlockDecoder, BlockEncoder, DopingRequest
 from fountain_codec._core import ffi, lib
 from fountain_codec.block import native
 from fountain_codec.wire import packet as wire
+from spec.reference.packets import build_open_request
 from tests.block.helpers import ASKING_POLICIES, CODES, make_block, random_bytes, repair
 
 
@@ -93,8 +94,8 @@ def test_the_c_parser_agrees_with_the_construct_definitions():
         listed.to_bytes(),
         mapped.to_bytes(),
         source.to_bytes(),
-        wire.open_request(1, 2, (), 3).to_bytes(),
-        wire.open_request(1, 2, (4, 65534), 65535).to_bytes(),
+        build_open_request(1, 2, (), 3),
+        build_open_request(1, 2, (4, 65534), 65535),
     ]
     chance, outcomes = random.Random(0), set()
     for _ in range(8000):

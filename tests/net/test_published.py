@@ -14,6 +14,7 @@ from fountain_codec.net.repairing.web_repair import WebBlocks
 from fountain_codec.net.udp.sealing import KeySettings
 from fountain_codec.stream import BlockStore, StreamEncoder
 from fountain_codec.wire import envelope, messages, packet, published
+from spec.reference.packets import build_open_request
 from tests.files.web_server import serving
 from tests.net.helpers import KEY, noise
 from tests.net.viewers import Viewer, broadcast
@@ -51,6 +52,10 @@ class Stream:
         done = self.encoder.stats.blocks
         wait_until(lambda: self.publisher.published + self.publisher.failed == done)
         return self.store.find(0xABCDEF, done - 1, time.monotonic())
+
+
+def open_request(number, symbols, rest):
+    return packet.parse(build_open_request(0xABCDEF, number, symbols, rest))
 
 
 def fetch(blocks, request, retry=0, seconds=20):
@@ -110,15 +115,9 @@ def test_every_kind_of_request_is_answered_through_the_cache_on_one_connection(w
     stream, blocks = Stream(web.folder, key), WebBlocks(web.url, key)
     for number, size in enumerate([1316, 1316, 200, 1316]):  # the guess is none, right and wrong
         block = stream.add_block(size)
-        assert fetch(blocks, packet.open_request(0xABCDEF, number, (1, 4), 8)).packets == answer(
-            block, 1, 4, 8, 9
-        )
-        assert fetch(blocks, packet.open_request(0xABCDEF, number, (2,), 10)).packets == answer(
-            block, 2
-        )
-        assert fetch(blocks, packet.open_request(0xABCDEF, number, (), 0)).packets == answer(
-            block, *range(10)
-        )
+        assert fetch(blocks, open_request(number, (1, 4), 8)).packets == answer(block, 1, 4, 8, 9)
+        assert fetch(blocks, open_request(number, (2,), 10)).packets == answer(block, 2)
+        assert fetch(blocks, open_request(number, (), 0)).packets == answer(block, *range(10))
         assert fetch(blocks, packet.request(block.block, (0, 3, 4))).packets == answer(
             block, 0, 3, 4
         )
@@ -130,7 +129,7 @@ def test_every_kind_of_request_is_answered_through_the_cache_on_one_connection(w
 
 def test_a_request_that_comes_too_early_leaves_no_404_in_the_cache(web):
     stream, blocks = Stream(web.folder), WebBlocks(web.url, NO_KEY)
-    request = packet.open_request(0xABCDEF, 0, (), 0)
+    request = open_request(0, (), 0)
     assert fetch(blocks, request).is_absent
     early = urllib3.request("GET", web.origin_url + published.path_of(0xABCDEF, 0))
     assert (early.status, early.headers["cache-control"]) == (404, "no-store")

@@ -7,6 +7,7 @@ from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.link import Faults
 from fountain_codec.stream import BlockStore, RepairService, StreamEncoder
 from fountain_codec.wire import messages, packet
+from spec.reference.packets import build_open_request
 from tests.stream.helpers import changed, datagrams, hello_for
 
 AUTO = {"code": "rapid", "overhead": "auto"}
@@ -93,7 +94,7 @@ def test_a_receiver_that_does_not_ask_for_all_at_once_keeps_the_default(policy):
 
 
 def test_unverified_addresses_do_not_count():
-    audience, request = Audience(), packet.open_request(1, 0, (), 0).to_bytes()
+    audience, request = Audience(), build_open_request(1, 0, (), 0)
     hello = messages.write(packet.Packet(kind=messages.Message.HELLO, payload=bytes(16)))
     audience.run(1, lambda _: {})
     for address in range(100):

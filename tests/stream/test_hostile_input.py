@@ -17,6 +17,7 @@ from fountain_codec.stream import (
 )
 from fountain_codec.wire import framing, messages, packet
 from fountain_codec.wire.packet import InvalidPacket, Kind, Packet
+from spec.reference.packets import build_open_request
 from tests.marks import slow_after
 from tests.stream.helpers import KEY, Link, changed, data_of, datagrams, hello_for, only, tick_until
 
@@ -135,7 +136,7 @@ def test_the_service_serves_on_after_any_datagram(hello_changes, request_changes
     link.wait(0.001)
     link.encoder.feed_many(datagrams(8), 0)
     hello = hello_for(link.service, address, issue_token(KEY, "premium", 9))
-    request = packet.open_request(1, 0, (1,), 3).to_bytes()
+    request = build_open_request(1, 0, (1,), 3)
     hostile = (changed(hello, **hello_changes) + changed(request, **request_changes))[:cut]
     replies = link.service.feed(hostile, "elsewhere", 0)
     assert sum(len(reply) for reply, _ in replies) <= 3 * len(hostile)

@@ -5,7 +5,7 @@ import pytest
 from fountain_codec.analysis.cell import ReceiverSetup, run_cell
 from fountain_codec.link import Faults
 from fountain_codec.stream import Gap, StreamDecoder, StreamEncoder
-from fountain_codec.wire import packet
+from spec.reference.packets import build_open_request
 from tests.stream.helpers import Link, changed, data_of, datagrams, hello_for, only, without
 
 
@@ -53,13 +53,11 @@ def test_the_service_restrains_a_receiver_that_cannot_pace_itself(flags, is_rest
     answers = 0
     for number in range(15):
         link.encoder.feed_many(datagrams(20, 8), number / 10)
-        request = packet.open_request(1, number, (), 10).to_bytes()
+        request = build_open_request(1, number, (), 10)
         answers += sum(len(link.service.feed(hello + request, "a", number / 10)) for _ in range(6))
     assert (answers < 400) == is_restrained == (link.service.stats.dropped > 0)
     link.encoder.feed_many(datagrams(20, 8), 4)
-    assert (
-        len(link.service.feed(hello + packet.open_request(1, 15, (), 10).to_bytes(), "a", 4)) == 10
-    )
+    assert len(link.service.feed(hello + build_open_request(1, 15, (), 10), "a", 4)) == 10
 
 
 @pytest.mark.parametrize("repair", [False, True])

@@ -16,6 +16,7 @@ from fountain_codec.stream import (
 )
 from fountain_codec.wire import messages, packet
 from fountain_codec.wire.packet import Kind
+from spec.reference.packets import build_open_request
 from tests.stream.helpers import KEY, datagrams, hello_for, only, tick_until
 
 DATA = datagrams(1, 8000 * 93)[0]
@@ -64,7 +65,7 @@ def test_a_client_alone_repairs_a_block_of_a_file():
 def test_an_unverified_address_gets_at_most_three_times_its_bytes():
     service = RepairService(OneBlock())
     from_elsewhere = request_of(verified(service, ("a", 1)), 2000)
-    bare = packet.open_request(0, 0, (), 0).to_bytes()
+    bare = build_open_request(0, 0, (), 0)
     for datagram in (bare, RepairClient().tick(0)[0] + bare, from_elsewhere):
         replies = service.feed(datagram, ("a", 2), 0) + tick_until(service, 9)
         assert 0 < sum(len(reply) for reply, _ in replies) <= 3 * len(datagram)
@@ -163,7 +164,7 @@ def test_a_waiting_request_is_merged_with_its_repeat_and_dropped_when_too_late()
 def test_many_clients_stay_within_the_bounds_and_leave_other_classes_alone():
     service = RepairService(OneBlock(), bandwidth=1e5, token_key=KEY, max_clients=100)
     premium = verified(service, "premium", issue_token(KEY, "premium", 99))
-    request = packet.open_request(0, 0, (), 0).to_bytes()
+    request = build_open_request(0, 0, (), 0)
     for address in range(4200):
         service.feed(hello_for(service, address) + request, address, 0)
     stats = service.class_stats["best-effort"]

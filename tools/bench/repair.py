@@ -13,7 +13,8 @@ from collections.abc import Callable
 from statistics import median
 
 from fountain_codec.stream import RepairClient
-from fountain_codec.wire import messages, packet, published
+from fountain_codec.wire import messages, published
+from spec.reference.packets import build_open_request
 from tools.bench.rigs.live import ANY_PORT, Rig, cpu_seconds, endpoint, free_address
 from tools.bench.rigs.web import Web
 
@@ -21,7 +22,7 @@ K, SYMBOLS, IN_FLIGHT, TURNS = 76, (5, 30, 61), 32, 5
 
 
 def ask_service(address: str, stream: int, seconds: float) -> int:
-    client, request = RepairClient(), messages.write(packet.open_request(stream, 0, SYMBOLS, K))
+    client, request = RepairClient(), build_open_request(stream, 0, SYMBOLS, K)
     with socket.socket(type=socket.SOCK_DGRAM) as sock:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
         sock.settimeout(5)
