@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import os
 import platform
 import sys
 from collections.abc import Callable, Iterable, Sequence
