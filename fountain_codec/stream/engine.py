@@ -3,7 +3,6 @@
 import math
 import mmap
 import os
-import platform
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
@@ -25,10 +24,9 @@ MAX_K: int = lib.FC_STREAM_MAX_SYMBOLS
 
 _LATEST = 2**60
 _SURE_MEMORY = 2**22
+_MACHINE = os.uname().machine if os.name == "posix" else ""
 # Python names MAP_NORESERVE only from 3.13 on.
-_HAS_USUAL_FLAGS = sys.platform == "linux" and platform.machine().startswith(
-    ("x86", "aarch", "arm")
-)
+_HAS_USUAL_FLAGS = sys.platform == "linux" and _MACHINE.startswith(("x86", "aarch", "arm"))
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if _HAS_USUAL_FLAGS else 0)
 
 # The items, which keep the rest alive; then a base, offsets, sizes and a count for the C glue.
