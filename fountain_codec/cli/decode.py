@@ -8,7 +8,7 @@ from ..files import DecodeReport, MissingData, decode_file
 from ..files.disk.names import name_taken, partial_path
 from ..files.disk.outputs import open_output, rename_output
 from ..files.repair.fetching import DEFAULT_TIMEOUT, check_original, is_url
-from ..files.reports import ByteRange, counted
+from ..files.reports import ByteRange, counted, mixes_versions
 from ..text import printable
 from . import file_arguments as shared
 from . import options, packet_inputs, terminal
@@ -109,7 +109,7 @@ def run(args: Namespace) -> int:
 
 def _may_be_another_file(report: DecodeReport) -> bool:
     """Another than that of the first input."""
-    return packet_inputs.mixes_versions(report) or any(each.input == 0 for each in report.left_out)
+    return mixes_versions(report.rejected) or any(each.input == 0 for each in report.left_out)
 
 
 def _output_name(args: Namespace) -> str:

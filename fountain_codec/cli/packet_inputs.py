@@ -4,7 +4,7 @@ import os
 from argparse import Namespace
 
 from ..files import DecodeReport, MissingData
-from ..files.reports import counted
+from ..files.reports import counted, mixes_versions
 from . import terminal
 from .exits import UsageError
 
@@ -18,14 +18,9 @@ def check(names: list[str]) -> None:
             raise ValueError(f"{name}: Is a directory; name the packet files in it, as {example}")
 
 
-def mixes_versions(result: DecodeReport | MissingData) -> bool:
-    """Whether packets with the file's stream id did not fit the file."""
-    return "manifest" in result.rejected or "layout" in result.rejected
-
-
 def warn_of(result: DecodeReport | MissingData, names: list[str], args: Namespace) -> None:
     """Say what was left out. Whoever gave `--stream` meant to leave the other files out."""
-    if mixes_versions(result):
+    if mixes_versions(result.rejected):
         terminal.warn("another version of the file was left out; give each input by itself")
     is_minority = (
         isinstance(result, DecodeReport) and result.rejected.get("foreign", 0) > result.packets

@@ -1,5 +1,6 @@
 """What the file functions return and raise. docs/files.md explains each field."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,6 +121,11 @@ class MissingData(Exception):
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self.gaps, self.manifest_missing, self.request, self.unknown
         return MissingData, arguments, vars(self)
+
+
+def mixes_versions(rejected: Mapping[str, int]) -> bool:
+    """Whether packets with the file's stream id did not fit the file."""
+    return any(rejected.get(reason) for reason in ("manifest", "layout", "conflict"))
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from fountain_codec import BlockEncoder
 from fountain_codec.files import inspect_file
 from fountain_codec.files.packets import scanner
 from fountain_codec.wire.manifest import Manifest
@@ -92,9 +93,10 @@ def test_an_input_that_is_left_out_is_named(run, folder):
 
 
 def test_verify_gives_each_file_its_verdict_and_writes_nothing(run, folder):
+    (folder / "rest").write_bytes(keep(PACKETS, lambda packet: block(packet) == 1))
     before = sorted(os.listdir())
-    printed = run("verify short.fc b.fc a.fc")
-    assert re.findall(r"^(.*): \d+ bytes from", printed, re.MULTILINE) == ["short.fc, a.fc", "b.fc"]
+    printed = run("verify short.fc b.fc rest")
+    assert re.findall(r"^(.*): \d+ bytes from", printed, re.MULTILINE) == ["b.fc", "short.fc, rest"]
     assert len(re.findall(r"the weakest block, \d, can lose \d+ more", printed)) == 2
     printed = run("verify short.fc b.fc -q", 3)
     assert printed == "fcodec: short.fc: 1 symbol missing in 1 block\n  block 1: 1 symbol\n"
@@ -138,6 +140,26 @@ def test_one_version_does_not_decide_the_verdict_on_another(run, folder, cut, wh
     assert re.findall(r"^(.*): \d+ bytes from", printed, re.MULTILINE) == [f"{whole}.fc"]
 
 
+def test_a_whole_file_does_not_vouch_for_what_is_left_of_another_version(run, folder):
+    write_versions(folder)
+    packets = folder / "new.fc"
+    packets.write_bytes(keep(packets.read_bytes(), lambda packet: block(packet) in range(256)))
+    assert "fcodec: new.fc: the manifest is missing" in run("verify old.fc new.fc", 3)
+
+
+@pytest.mark.parametrize("padding", [0, 50])  # it comes before its block is done, or after
+def test_another_version_is_noticed_without_its_manifest(run, folder, padding):
+    stream = inspect_file("a.fc").stream
+    other = BlockEncoder(noise(5000, 5), 50, stream=stream, number=1)
+    (folder / "new.fc").write_bytes(PACKETS * padding + b"".join(other.packets(0, 10)))
+    assert "another version of the file was left out" in run("decode a.fc new.fc", 1)
+    assert "10 rejected (conflict)" in run("decode a.fc new.fc -o out")
+
+
+def test_verify_fails_if_a_pipe_keeps_an_input_from_being_checked():
+    assert "- was left out" in fcodec("verify", "b.fc", "-", input=PACKETS, status=1).stderr
+
+
 def test_verify_goes_on_after_a_file_that_cannot_be_read(run, monkeypatch):
     def fill(file, buffer, fill=scanner.fill):
         if file.name == "a.fc":
@@ -145,7 +167,7 @@ def test_verify_goes_on_after_a_file_that_cannot_be_read(run, monkeypatch):
         return fill(file, buffer)
 
     monkeypatch.setattr(scanner, "fill", fill)
-    printed = run("verify a.fc b.fc", 1)
+    printed = run("verify a.fc absent b.fc", 1)
     assert "a.fc: bad sector" in printed and "b.fc: 30000 bytes" in printed
 
 

@@ -102,11 +102,15 @@ def test_a_block_that_failed_its_checksum_gives_nothing(salvage):
     assert salvage(packets) == (without([(BLOCK, 2 * BLOCK)]), ((BLOCK, 2 * BLOCK),))
 
 
-def test_a_block_that_comes_in_two_versions_gives_nothing(salvage):
+@pytest.mark.parametrize("symbols", [50, 200])  # of that block: it is incomplete, or done
+def test_a_block_that_comes_in_two_versions_leaves_no_file(symbols, salvage):
     stream = Manifest.from_bytes(max(split(PACKETS), key=kind)).stream
     other = BlockEncoder(noise(BLOCK, 5), SYMBOL, "systematic", stream=stream, number=1)
-    packets = keep(PACKETS, lambda packet: block(packet) != 1 or index(packet) < 50)
-    assert salvage(packets, b"".join(other.packets(50, 10)))[1] == ((BLOCK, 2 * BLOCK),)
+    packets = keep(
+        PACKETS, lambda packet: index(packet) < {1: symbols, 2: 0}.get(block(packet), 200)
+    )
+    with pytest.raises(ValueError, match="no part can be trusted"):
+        salvage(packets, b"".join(other.packets(50, 10)))
 
 
 @pytest.mark.parametrize(("lost", "message"), [((), "fails its SHA-256"), ((2,), "no part can be")])

@@ -237,6 +237,9 @@ class Assembler:
         for key, (start, stop) in zip(keys[starts].tolist(), spans, strict=True):
             number = key >> lib.FC_KEY_HASH_BITS
             if self.block_map.done[number]:
+                parsed = native.parse(batch[start])
+                if parsed.block.checksum != self.block_map.checksum(number):
+                    self._reject("conflict", stop - start)
                 continue
             block = self._open.pop(key, None) or self._admit(key, batch[start], stop - start)
             if block is None:
@@ -373,6 +376,8 @@ class Assembler:
         if self._solved is None or info.length > self._solved.length:
             self._solved = info
         for block in self._by_number[info.number].copy():
+            if block.info.checksum != info.checksum:
+                self._reject("conflict", block.count)
             self._drop(block)
         if not size_was_known:
             self._drop_blocks_that_do_not_fit()

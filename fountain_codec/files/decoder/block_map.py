@@ -1,5 +1,7 @@
 """What a reader knows of how its file is cut into blocks, and of which blocks it has."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 
 from bitarray import bitarray
@@ -7,6 +9,8 @@ from bitarray import bitarray
 from ...wire.block_info import BlockInfo
 from ...wire.file_messages import BlockRange, Manifest
 from ...wire.limits import MAX_BLOCK_NUMBER
+
+_PAGE = 256  # checksums in one array
 
 
 class BlockMap:
@@ -18,6 +22,7 @@ class BlockMap:
         self.furthest: BlockInfo | None = None  # the block with the highest number so far
         self.done = bitarray(MAX_BLOCK_NUMBER + 2)
         self._first_undone = 0
+        self._checksums: dict[int, array[int]] = defaultdict(lambda: array("I", [0] * _PAGE))
 
     @property
     def complete(self) -> bool:
@@ -55,6 +60,11 @@ class BlockMap:
         self.block_size = self.block_size or block.length
         self.done[block.number] = 1
         self._first_undone = self.done.index(0, self._first_undone)
+        self._checksums[block.number // _PAGE][block.number % _PAGE] = block.checksum
+
+    def checksum(self, number: int) -> int:
+        """Of a block that is done."""
+        return self._checksums[number // _PAGE][number % _PAGE]
 
     def absent(self, present: list[int]) -> Iterator[BlockRange]:
         """The blocks known to exist that are neither done nor `present`."""

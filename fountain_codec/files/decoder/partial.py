@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from ...wire.block_info import BlockInfo
-from ..reports import ByteRange
+from ..reports import ByteRange, mixes_versions
 from .assembler import Assembler
 from .block_map import BlockMap
 
@@ -44,7 +44,9 @@ def _block_size(assembler: Assembler, unfinished: list[BlockInfo]) -> int | None
         sizes.add(block_map.block_size)
     furthest = block_map.furthest
     misfit = furthest and (not block_map.fits(furthest) or any(n < furthest.length for n in sizes))
-    if len(sizes) > 1 or misfit or assembler.rejected["manifest"] or assembler.rejected["layout"]:
+    versions = {(info.number, info.length, info.checksum) for info in unfinished}
+    is_disputed = len(versions) > len({info.number for info in unfinished})
+    if len(sizes) > 1 or misfit or is_disputed or mixes_versions(assembler.rejected):
         raise ValueError(
             "no part can be trusted: data is missing, and the packets mix different versions of "
             "the file"
@@ -62,8 +64,6 @@ def _solved_spans(block_map: BlockMap) -> Iterator[Span]:
 
 def _known_pieces(assembler: Assembler, infos: list[BlockInfo]) -> Iterator[tuple[int, bytes]]:
     """Runs of known symbols in one block, and their offsets in it. `infos` are its identities."""
-    if len({(info.length, info.checksum) for info in infos}) > 1:
-        return  # there is no telling which of them is this file's
     symbols: dict[int, bytes] = {}
     for info in infos:
         symbols |= assembler.known_symbols(info)
