@@ -15,7 +15,7 @@ import pytest
 
 from fountain_codec.cli.main import main
 from fountain_codec.files import decode_file
-from tests.files.helpers import MANIFEST, damage, decode, encode, fcodec, keep, kind, noise
+from tests.files.helpers import MANIFEST, block, damage, decode, encode, fcodec, keep, kind, noise
 from tests.files.web_server import DATA, Handler, serving
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -103,6 +103,22 @@ def test_a_lost_manifest_is_made_from_the_download(nginx, capture):
     assert decode(capture, repair_from=f"{nginx[0]}/original") == DATA
     with pytest.raises(ValueError, match="has changed"):
         decode(capture, repair_from=f"{nginx[0]}/changed")
+
+
+@pytest.mark.parametrize("takes_ranges", [False, True])
+def test_a_download_of_no_stated_length_is_not_taken_for_whole_when_cut(capture, takes_ranges):
+    def habit(handler, _):
+        if takes_ranges and (asked := handler.headers["Range"]):
+            start = int(asked.removeprefix("bytes=").removesuffix("-"))
+            return handler.single(start, len(DATA)) if start < len(DATA) else handler.reply(416)
+        handler.send_response(200)
+        handler.end_headers()
+        handler.wfile.write(DATA[: 350_000 if handler.server.requests == 1 else None])
+        handler.hang_up()
+
+    start = keep(capture, lambda packet: block(packet) in range(5))
+    with serving(habit) as (url, _):
+        assert decode(start, repair_from=url) == DATA
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import IO
 
 from ..origins import Span, not_the_original
@@ -71,11 +72,25 @@ class WebOrigin:
             with self._attempt([]), closing(self._get(None)) as answer:
                 if answer.response.status != 200:
                     raise WebFault(answer_of(answer.response))
+                response = answer.response
+                states_its_end = response.length_remaining is not None or response.chunked
                 while data := answer.body.read(READ_SIZE):
                     file.write(data)
+                if not states_its_end and self._goes_beyond(file.tell()):
+                    raise Setback("the server's answer ended too soon")
                 if answer.is_encoded:  # rightly, if the original is itself compressed
                     self.name += " (which the server sends compressed)"
                 return
+
+    def _goes_beyond(self, size: int) -> bool:
+        """For a body that ends with its connection, and so looks whole wherever it is cut."""
+        with closing(self._get(f"bytes={size}-")) as answer:
+            if answer.response.status in (206, 416):
+                return answer.response.status == 206
+        with closing(self._get(None)) as answer:
+            if answer.response.status != 200:
+                raise WebFault(answer_of(answer.response))
+            return sum(map(len, iter(partial(answer.body.read, READ_SIZE), b""))) > size
 
     def _fetch(self, window: list[Piece]) -> Iterator[memoryview]:
         while pending := [piece for piece in window if piece.next < piece.stop]:
