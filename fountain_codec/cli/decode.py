@@ -93,6 +93,10 @@ def run(args: Namespace) -> int:
         if missing.request and (args.request_out or not missing.unknown):
             _offer_repair(args, missing.request)
         return MISSING
+    except OSError as error:
+        if error.filename == first_name and not args.partial:
+            error.filename = name  # the hidden one would mean nothing to the user
+        raise
     if first_name != name:
         if len(args.inputs) > 1 and _may_be_another_file(report):
             os.unlink(first_name)
@@ -128,7 +132,7 @@ def _output_name(args: Namespace) -> str:
         raise UsageError("--stream may pick the file of any input, so name the output with -o")
     if os.path.exists(stem) and (not os.path.isfile(stem) or _is_input(stem, args)):
         raise UsageError(f"{stem} cannot be replaced, so name the output with -o")
-    return stem
+    return os.path.join(os.curdir, stem) if stem == "-" else stem
 
 
 def _is_input(path: str, args: Namespace) -> bool:

@@ -39,6 +39,20 @@ def test_the_suffix_is_put_on_and_taken_off(run, folder):
     assert video.read_bytes() == DATA
 
 
+def test_a_default_name_is_a_file_even_if_it_is_a_dash(run, folder):
+    os.rename("a.fc", "-.fc")
+    run("decode -- -.fc")
+    assert (folder / "-").read_bytes() == DATA
+
+
+def test_a_full_disk_is_reported_under_the_default_name(run, monkeypatch):
+    def fsync(_):
+        raise OSError(errno.ENOSPC, "full")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    assert run("decode a.fc short.fc", 1) == "fcodec: a: full\n"
+
+
 def test_standard_input_goes_to_standard_output():
     assert fcodec("decode", "-", input=fcodec("encode", "-", input=DATA).stdout).stdout == DATA
     assert "not a pipe" in fcodec("encode", "-", "--spread", input=DATA, status=1).stderr
