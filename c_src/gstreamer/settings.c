@@ -4,10 +4,7 @@
 
 #include "address.h"
 
-/* G_PARAM_CONSTRUCT stores each default. */
-#define SECRET                                                                                     \
-    (GParamFlags)(G_PARAM_WRITABLE | G_PARAM_CONSTRUCT | G_PARAM_STATIC_STRINGS |                  \
-                  GST_PARAM_MUTABLE_READY)
+#define SECRET (GParamFlags)(G_PARAM_WRITABLE | G_PARAM_STATIC_STRINGS | GST_PARAM_MUTABLE_READY)
 #define USUAL (GParamFlags)(SECRET | G_PARAM_READABLE)
 #define HOUR 3600000 /* milliseconds */
 
@@ -79,8 +76,8 @@ void fcodec_settings_install_for_source(GObjectClass *klass)
     g_object_class_install_property(
         klass, PROP_CAPS,
         g_param_spec_boxed("caps", "caps", "Caps of the stream", GST_TYPE_CAPS,
-                           (GParamFlags)(G_PARAM_READWRITE | G_PARAM_CONSTRUCT |
-                                         G_PARAM_STATIC_STRINGS | GST_PARAM_MUTABLE_PLAYING)));
+                           (GParamFlags)(G_PARAM_READWRITE | G_PARAM_STATIC_STRINGS |
+                                         GST_PARAM_MUTABLE_PLAYING)));
     add_number(klass, PROP_LATENCY, "latency", 1, HOUR, 500,
                "Constant delay, within which losses are mended (ms)");
     add_text(klass, PROP_TOKEN, "token", NULL, "Token that proves a class to the repair service");
@@ -91,6 +88,17 @@ void fcodec_settings_install_for_source(GObjectClass *klass)
                "Send EOS after this much silence, or the latency if that is more (ms, 0 = never)");
     add_number(klass, PROP_MAX_QUEUE_BYTES, "max-queue-bytes", 1, G_MAXUINT, 64 << 20,
                "Most that waits for a full downstream; beyond it the oldest is dropped");
+}
+
+/* G_PARAM_CONSTRUCT would store nothing at all for a first value that is out of range. */
+void fcodec_settings_set_defaults(gpointer owner)
+{
+    guint count;
+    g_autofree GParamSpec **specs =
+        g_object_class_list_properties(G_OBJECT_GET_CLASS(owner), &count);
+    for (guint n = 0; n < count; n++)
+        if (specs[n]->owner_type == G_OBJECT_TYPE(owner) && specs[n]->flags & G_PARAM_WRITABLE)
+            g_object_set_property(owner, specs[n]->name, g_param_spec_get_default_value(specs[n]));
 }
 
 static void forget(GValue *value)

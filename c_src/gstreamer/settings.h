@@ -43,6 +43,7 @@ void fcodec_settings_install_for_source(GObjectClass *klass);
 void fcodec_settings_handle_uris(GstURIHandlerInterface *handler);
 
 /* These take the lock of `owner`. */
+void fcodec_settings_set_defaults(gpointer owner);
 void fcodec_settings_set(FcodecSettings *settings, gpointer owner, guint id, const GValue *value);
 void fcodec_settings_get(FcodecSettings *settings, gpointer owner, guint id, GValue *value);
 void fcodec_settings_copy(FcodecSettings *settings, gpointer owner, FcodecSettings *copy);

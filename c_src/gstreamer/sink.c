@@ -128,6 +128,7 @@ static void finalize(GObject *object)
 static void fcodec_sink_init(FcodecSink *sink)
 {
     fcodec_sending_init(&sink->sending, GST_ELEMENT_CAST(sink));
+    fcodec_settings_set_defaults(sink);
 }
 
 /* There is no render_list: the base class then gives each buffer of a list its own time. */

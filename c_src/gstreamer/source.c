@@ -129,6 +129,7 @@ static void finalize(GObject *object)
 static void fcodec_source_init(FcodecSrc *source)
 {
     fcodec_receiving_init(&source->receiving, GST_ELEMENT_CAST(source));
+    fcodec_settings_set_defaults(source);
     gst_base_src_set_live(GST_BASE_SRC(source), TRUE);
     gst_base_src_set_format(GST_BASE_SRC(source), GST_FORMAT_TIME);
 }

@@ -59,6 +59,14 @@ def test_a_bad_setting_is_an_error_that_names_it(element, pipeline, network):
     assert KEY not in tested.log and tested.ask("files") == files
 
 
+def test_a_number_out_of_range_leaves_the_default(pipeline, monkeypatch):
+    monkeypatch.delenv("G_DEBUG")  # GLib's warning is expected
+    receiver = pipeline(source("max-skew=0", latency=0))
+    sender = pipeline(sink(receiver.address, "overhead=501"))
+    assert (receiver.ask("get it latency"), sender.stats["overhead"]) == ("500", 15)
+    assert "'max-skew'" in receiver.log and "assertion" not in receiver.log + sender.log
+
+
 def test_the_elements_are_named_after_their_factories(pipeline):
     both = pipeline("fcodecsrc ! fcodecsink", state="NULL")
     for name in ("fcodecsrc0", "fcodecsink0"):
