@@ -3,8 +3,10 @@
 /* 16 bytes for each datagram that may overtake another. Requests come from many clocks. */
 #define SEAL_SIZE (FC_STREAM_SEAL_SIZE + 16 * 65536)
 #define FINGERPRINTED "fountain_codec fingerprint"
+#define MOST_DUPLICATES 32 /* in a row. A network makes a few by itself. */
 
 enum { VERSION = 0xF1, SEALED = 128, ENCRYPTED = 129 }; /* how such packets start */
+enum { NO_KIND = -1 };                                  /* of what starts otherwise */
 
 gboolean fcodec_gate_init(FcodecGate *gate, const FcodecSettings *settings, FcodecNotices *notices,
                           GError **error)
@@ -80,10 +82,17 @@ static void explain_forgery(FcodecGate *gate)
         gate->fingerprint);
 }
 
-static void explain(FcodecGate *gate, fc_stream_status status, int kind)
+static void explain(FcodecGate *gate, guint path, fc_stream_status status, int kind)
 {
-    if (status == FC_STREAM_ERROR_UNSEALED || status == FC_STREAM_ERROR_UNENCRYPTED)
+    if (kind == NO_KIND && path != FC_STREAM_PATH_BROADCAST)
+        return; /* a stray, which is only counted */
+    if (kind == NO_KIND)
+        WARN(gate->notices, "unknown", FCODEC_UNKNOWN_FORMAT);
+    else if (status == FC_STREAM_ERROR_UNSEALED || status == FC_STREAM_ERROR_UNENCRYPTED)
         explain_kind(gate, kind);
+    else if (status == FC_STREAM_ERROR_REPLAYED && ++gate->replays[path] > MOST_DUPLICATES)
+        WARN(gate->notices, "replayed",
+             "packets arrive again, or from a sender whose clock is behind that of the one before");
     else if (status == FC_STREAM_ERROR_FORGED)
         explain_forgery(gate);
     else if (status == FC_STREAM_ERROR_STALE)
@@ -95,7 +104,7 @@ static void explain(FcodecGate *gate, fc_stream_status status, int kind)
 
 const guint8 *fcodec_gate_open(FcodecGate *gate, guint path, guint8 *bytes, gsize *size)
 {
-    const int kind = *size >= FC_STREAM_SEAL_OVERHEAD && bytes[0] == VERSION ? bytes[1] : 0;
+    const int kind = *size >= FC_STREAM_SEAL_OVERHEAD && bytes[0] == VERSION ? bytes[1] : NO_KIND;
     const guint8 *content = bytes;
     fc_stream_status status;
     if (!gate->key)
@@ -107,9 +116,10 @@ const guint8 *fcodec_gate_open(FcodecGate *gate, guint path, guint8 *bytes, gsiz
         status = fc_stream_seal_open(gate->seals[path], bytes, *size, g_get_real_time(), &content);
     if (status != FC_OK) {
         gate->rejected++;
-        explain(gate, status, kind);
+        explain(gate, path, status, kind);
         return NULL;
     }
+    gate->replays[path] = 0;
     *size -= gate->growth;
     return content;
 }

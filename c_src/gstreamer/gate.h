@@ -5,6 +5,8 @@
 #include "secrets.h"
 
 #define FCODEC_PATHS 3
+#define FCODEC_UNKNOWN_FORMAT                                                                      \
+    "packets arrive in an unknown format: they are not from fcodec, or may need a newer release"
 
 typedef struct {
     FcodecNotices *notices;
@@ -15,6 +17,7 @@ typedef struct {
     fc_stream_seal *seals[FCODEC_PATHS];
     guint8 *memory;
     guint64 rejected;
+    guint replays[FCODEC_PATHS]; /* since a packet was last accepted */
 } FcodecGate;
 
 gboolean fcodec_gate_init(FcodecGate *gate, const FcodecSettings *settings, FcodecNotices *notices,

@@ -117,8 +117,8 @@ static gint64 idle_at(const FcodecReceiving *r)
 
 static void give_up(FcodecReceiving *r, gint64 now)
 {
-    WARN(&r->link.notices, "idle", "nothing has arrived at %s within idle-timeout",
-         r->link.broadcast.address.text);
+    WARN(&r->link.notices, "idle", "%s has arrived at %s within idle-timeout",
+         fcodec_watch_describe_silence(&r->watch), r->link.broadcast.address.text);
     fc_stream_receiver_flush(r->receiver, now);
     handle_events(r, now);
     r->has_ended = TRUE;

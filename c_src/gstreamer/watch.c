@@ -14,15 +14,19 @@ const char *fcodec_standing_name(guint32 standing)
 
 void fcodec_watch_note_packet(FcodecWatch *w, fc_stream_status status, gint64 now)
 {
-    if (status == FC_OK)
+    if (status == FC_OK) {
         w->heard_at = now;
-    else if (status == FC_ERROR_KIND)
+        w->refused = w->link->gate.rejected;
+    } else if (status == FC_ERROR_KIND)
         WARN(&w->link->notices, "not-live",
              "packets arrive that are no live stream; a file needs `fcodec recv`");
     else if (status == FC_ERROR_VERSION || status == FC_ERROR_CODE)
-        WARN(&w->link->notices, "unknown",
-             "packets arrive in an unknown format: they are not from fcodec, or may need a newer "
-             "release");
+        WARN(&w->link->notices, "unknown", FCODEC_UNKNOWN_FORMAT);
+}
+
+const char *fcodec_watch_describe_silence(const FcodecWatch *w)
+{
+    return w->link->gate.rejected > w->refused ? "nothing acceptable" : "nothing";
 }
 
 void fcodec_watch_note_message(FcodecWatch *w, gint64 now)
@@ -50,7 +54,8 @@ void fcodec_watch_check(FcodecWatch *w, guint64 foreign, gint64 now)
     const char *place = w->link->broadcast.address.text;
     if (now - w->heard_at >= SILENCE)
         fcodec_notices_raise(notices, w->is_following ? GST_MESSAGE_WARNING : GST_MESSAGE_INFO,
-                             "silence", "nothing has arrived at %s for %d s", place,
+                             "silence", "%s has arrived at %s for %d s",
+                             fcodec_watch_describe_silence(w), place,
                              (int)((now - w->heard_at) / SECOND));
     else
         fcodec_notices_mend(notices, "silence", "packets are arriving at %s", place);

@@ -17,6 +17,7 @@ typedef struct {
     guint unanswered;      /* messages to the service */
     gint64 unanswered_since;
     guint64 foreign;
+    guint64 refused; /* by the gate, up to `heard_at` */
     guint checks_with_rival;
     FcodecTrend gaps, overflows;
 } FcodecWatch;
@@ -29,6 +30,9 @@ void fcodec_watch_note_answer(FcodecWatch *watch, const fc_stream_client_stats *
 /* Once in each FCODEC_CHECK_INTERVAL, after all that waits has been read. */
 void fcodec_watch_check(FcodecWatch *watch, guint64 foreign, gint64 now);
 void fcodec_watch_check_losses(FcodecWatch *watch, guint64 gaps, guint64 overflows, gint64 now);
+
+/* What has arrived since `heard_at`: "nothing", or "nothing acceptable". */
+const char *fcodec_watch_describe_silence(const FcodecWatch *watch);
 
 const char *fcodec_standing_name(guint32 standing);
 

@@ -94,6 +94,21 @@ def test_changed_replayed_and_downgraded_packets_are_dropped_and_counted(pipelin
     assert receiver.warnings == ["forged", "unencrypted", "unsealed"]
 
 
+def test_a_sender_whose_clock_is_behind_the_last_ones_is_named(pipeline, rig):
+    receiver, packets = pipeline(source(f"{ENCRYPTED} max-skew=600000")), broadcast(numbered(40))
+    first, second = (Sealer(KEY.encode(), "broadcast", encrypt=True) for _ in range(2))
+    behind = [second.seal(packet, time.time() - 60) for packet in packets]
+    Wire(rig).send([first.seal(packets[0], time.time()), *behind], receiver.address)
+    wait_for(lambda: "replayed" in receiver.warnings)
+
+
+def test_a_stray_is_not_taken_for_an_end_with_no_key(pipeline, rig):
+    receiver = pipeline(source(ENCRYPTED))
+    Wire(rig).send([b"G" * 188], receiver.address)
+    receiver.expect("silence: nothing acceptable has arrived")
+    assert receiver.warnings == ["unknown"]
+
+
 def test_seals_are_right_with_an_openssl_before_3_0_3(pipeline, rig, tool, tmp_path):
     shim, compiler, wire = tmp_path / "old.so", tool("gcc"), Wire(rig)
     run(compiler, "-shared", "-fPIC", Path(__file__).with_name("old_openssl.c"), "-o", shim)
