@@ -31,9 +31,9 @@ static void deliver(FcodecReceiving *r, const fc_stream_event *event, gint64 now
     GstBuffer *buffer = gst_buffer_new_allocate(NULL, event->data_size, NULL);
     if (event->data_size)
         gst_buffer_fill(buffer, 0, event->data, event->data_size);
-    if (r->has_gap)
+    if (r->is_new || event->reason)
         GST_BUFFER_FLAG_SET(buffer, GST_BUFFER_FLAG_DISCONT);
-    r->has_gap = r->is_missed = FALSE;
+    r->is_new = r->is_missed = FALSE;
     fcodec_handover_put(&r->handover, (FcodecDatagram){buffer, event->sent_at, now, r->run});
 }
 
@@ -57,13 +57,10 @@ static void handle_events(FcodecReceiving *r, gint64 now)
         switch (event->kind) {
         case FC_STREAM_DATAGRAM: deliver(r, event, now); break;
         case FC_STREAM_MESSAGE: ask(r, event, now); break;
-        case FC_STREAM_GAP:
-            r->gaps++;
-            r->has_gap = TRUE;
-            break;
+        case FC_STREAM_GAP: r->gaps++; break;
         case FC_STREAM_STARTED:
             r->run++;
-            r->has_gap = r->watch.is_following = TRUE;
+            r->is_new = r->watch.is_following = TRUE;
             r->is_missed = event->block != 0;
             break;
         case FC_STREAM_ENDED:

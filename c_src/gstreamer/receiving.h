@@ -26,7 +26,7 @@ typedef struct {
 
     guint run;          /* counts the streams that have been followed */
     gboolean is_missed; /* this one was joined late, and has given nothing yet */
-    gboolean has_gap, has_ended;
+    gboolean is_new, has_ended;
     guint64 gaps;
 } FcodecReceiving;
 

@@ -209,6 +209,8 @@ typedef struct fc_stream_event {
     fc_stream_time sent_at; /* when it entered the sender, counted from the first of its stream */
     uint32_t stream, block, blocks;
     uint32_t symbols; /* source symbols lost; 0 if their number is unknown */
+    /* One gap covers all the holes in its blocks, and what is left of them follows. So a datagram
+     * has the gap's reason too if a hole comes just before it, and otherwise 0. */
     uint32_t reason;
 } fc_stream_event;
 

@@ -10,7 +10,7 @@ static const fc_stream_event *report_gap(fc_stream_receiver *r, fc_record *recor
     gap->block = record->identity.number;
     gap->blocks = record->count;
     gap->symbols = symbols;
-    gap->reason = reason;
+    gap->reason = r->missed = (uint8_t)reason;
     r->stats.blocks_lost += record->has_gap ? 0 : record->count;
     record->has_gap = 1;
     r->stats.symbols_lost += symbols;
@@ -57,6 +57,8 @@ static const fc_stream_event *read_symbol(fc_stream_receiver *r, fc_record *head
     event->data_size = size;
     event->delay = r->now - fc_earlier(r->now, fc_record_since(head, head->cursor));
     event->sent_at = r->last_sent_at;
+    event->reason = r->missed;
+    r->missed = 0;
     r->stats.datagrams++;
     r->stats.bytes_out += size;
     r->stats.delay_sum += fc_earlier(event->delay, INT64_MAX - r->stats.delay_sum);
@@ -135,11 +137,14 @@ const fc_stream_event *fc_deliver(fc_stream_receiver *r)
                 return NULL;
             if ((event = read_symbol(r, head, symbol)) != NULL)
                 return event;
-        } else if ((head->k && head->cursor >= head->k) ||
-                   (head->state == FC_REPORTED && !head->known)) {
+        } else if (head->k && head->cursor >= head->k) {
             fc_window_retire_head(r);
         } else if (head->state == FC_REPORTED) {
-            pass_hole(r, head);
+            r->missed = (uint8_t)r->gap_reason;
+            if (head->known)
+                pass_hole(r, head);
+            else
+                fc_window_retire_head(r);
         } else if (head->state == FC_ABANDONED) {
             return report_abandoned(r, head);
         } else if (!(r->gap_reason = reason_to_give_up(r, head))) {

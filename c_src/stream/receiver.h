@@ -122,6 +122,7 @@ struct fc_stream_receiver {
 
     /* What the pops that follow must see to. */
     uint8_t is_ticked, is_flushed, is_short_of_room, has_started;
+    uint8_t missed;      /* why data is missing since the last datagram, or 0 */
     uint32_t gap_reason; /* of the abandoned head */
     uint8_t message[FC_STREAM_MAX_MESSAGE];
 };

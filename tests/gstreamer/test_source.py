@@ -45,6 +45,16 @@ def test_a_gap_is_a_discontinuity_and_is_counted(pipeline, rig):
     assert {"gaps": 1, "lost": 2, "datagrams": 8}.items() <= receiver.stats.items()
 
 
+def test_each_hole_in_a_block_is_a_discontinuity(pipeline, rig):
+    receiver, sent, encoder = pipeline(source()), numbered(20), StreamEncoder("rapid", k=10)
+    packets = [p for data in sent for p in encoder.feed(data, 0)] + encoder.finish(0)
+    kept = [sent[n] for n in range(20) if n not in (2, 4, 5, 7, 9)]
+    lost = set(sent) - set(kept)
+    Wire(rig).send([p for p in packets if not any(data in p for data in lost)], receiver.address)
+    assert receiver.wait_for_end().data == kept
+    assert [sent.index(b.data) for b in receiver.buffers if b.is_discont] == [0, 3, 6, 8, 10]
+
+
 def test_a_sender_that_restarts_is_followed_after_a_gap(pipeline, rig):
     receiver, wire = pipeline(source()), Wire(rig)
     wire.send(broadcast(numbered(5), ends=False), receiver.address)
