@@ -20,35 +20,55 @@ void fcodec_link_unlock(FcodecLink *link)
     fcodec_notices_unlock_and_post(&link->notices, &link->lock);
 }
 
-static gboolean resolve(FcodecLink *link, FcodecEndpoint *endpoint, GError **error)
+static gboolean lacks_address(const FcodecEndpoint *endpoint)
 {
-    FcodecIp ip;
-    gboolean is_found;
-    fcodec_link_unlock(link);
-    is_found = fcodec_endpoint_resolve(endpoint, &ip, link->stopping, error);
-    fcodec_link_lock(link);
-    if (is_found)
-        endpoint->ip = ip;
-    return is_found;
+    return endpoint->role != FCODEC_UNUSED && !endpoint->ip.any.sa_family;
 }
 
-/* With no `error`, every trouble is taken to be a passing one. */
+static const char *cause_of(const FcodecLink *link, const FcodecEndpoint *endpoint)
+{
+    return endpoint == &link->repair ? "repair-network" : "network";
+}
+
+/* With no `error`, every problem is taken to be a passing one. */
+static gboolean wait_or_fail(FcodecLink *link, FcodecEndpoint *endpoint, const GError *problem,
+                             GError **error)
+{
+    if (error && !fcodec_network_is_down(problem)) {
+        g_propagate_error(error, g_error_copy(problem));
+        return FALSE;
+    }
+    if (!g_cancellable_is_cancelled(link->stopping))
+        WARN(&link->notices, cause_of(link, endpoint), "waiting for the network: %s",
+             problem->message);
+    return TRUE;
+}
+
+static gboolean resolve(FcodecLink *link, FcodecEndpoint *endpoint, GError **error)
+{
+    g_autoptr(GError) problem = NULL;
+    FcodecIp ip;
+    gboolean is_found;
+    if (!lacks_address(endpoint))
+        return TRUE;
+    fcodec_link_unlock(link);
+    is_found = fcodec_endpoint_resolve(endpoint, &ip, link->stopping, &problem);
+    fcodec_link_lock(link);
+    if (!is_found)
+        return wait_or_fail(link, endpoint, problem, error);
+    endpoint->ip = ip;
+    return TRUE;
+}
+
 static gboolean follow(FcodecLink *link, FcodecEndpoint *endpoint, GError **error)
 {
-    const char *cause = endpoint == &link->repair ? "repair-network" : "network";
     g_autoptr(GError) problem = NULL;
-    if (endpoint->role == FCODEC_UNUSED)
+    if (endpoint->role == FCODEC_UNUSED || lacks_address(endpoint))
         return TRUE;
-    if ((endpoint->ip.any.sa_family || resolve(link, endpoint, &problem)) &&
-        fcodec_endpoint_follow(endpoint, &problem)) {
-        fcodec_notices_mend(&link->notices, cause, "the network is up for %s",
-                            endpoint->address.text);
-    } else if (error && !fcodec_network_is_down(problem)) {
-        g_propagate_error(error, g_steal_pointer(&problem));
-        return FALSE;
-    } else if (!g_cancellable_is_cancelled(link->stopping)) {
-        WARN(&link->notices, cause, "waiting for the network: %s", problem->message);
-    }
+    if (!fcodec_endpoint_follow(endpoint, &problem))
+        return wait_or_fail(link, endpoint, problem, error);
+    fcodec_notices_mend(&link->notices, cause_of(link, endpoint), "the network is up for %s",
+                        endpoint->address.text);
     return TRUE;
 }
 
@@ -67,7 +87,8 @@ gboolean fcodec_link_open(FcodecLink *link, const FcodecSettings *settings, gboo
            (!repair ||
             fcodec_endpoint_init(&link->repair, sends ? FCODEC_SERVES : FCODEC_ASKS,
                                  sends ? "repair-listen" : "repair", repair, NULL, error)) &&
-           follow(link, &link->broadcast, error) && follow(link, &link->repair, error) &&
+           resolve(link, &link->broadcast, error) && follow(link, &link->broadcast, error) &&
+           resolve(link, &link->repair, error) && follow(link, &link->repair, error) &&
            g_unix_open_pipe(link->alarm, FD_CLOEXEC, error) &&
            g_unix_set_fd_nonblocking(link->alarm[0], TRUE, error) &&
            g_unix_set_fd_nonblocking(link->alarm[1], TRUE, error);
@@ -128,10 +149,36 @@ static gpointer watch(gpointer data)
     return NULL;
 }
 
+static gboolean lacks_an_address(const FcodecLink *link)
+{
+    return lacks_address(&link->broadcast) || lacks_address(&link->repair);
+}
+
+/* A name server can take many seconds to fail, and the other socket must be served meanwhile. */
+static gpointer resolve_until_found(gpointer data)
+{
+    FcodecLink *link = data;
+    struct pollfd stopping = {g_cancellable_get_fd(link->stopping), POLLIN, 0};
+    gboolean goes_on = TRUE;
+    while (goes_on && poll(&stopping, 1, FCODEC_CHECK_INTERVAL / MILLISECOND) <= 0) {
+        fcodec_link_lock(link);
+        resolve(link, &link->broadcast, NULL);
+        resolve(link, &link->repair, NULL);
+        goes_on = lacks_an_address(link) && !g_cancellable_is_cancelled(link->stopping);
+        fcodec_link_unlock(link);
+    }
+    if (stopping.fd >= 0)
+        g_cancellable_release_fd(link->stopping);
+    return NULL;
+}
+
 gboolean fcodec_link_start(FcodecLink *link, FcodecStep *step, GError **error)
 {
+    const gboolean needs_resolver = lacks_an_address(link);
     link->step = step;
-    return (link->thread = g_thread_try_new("fcodec-link", watch, link, error)) != NULL;
+    return (link->thread = g_thread_try_new("fcodec-link", watch, link, error)) &&
+           (!needs_resolver ||
+            (link->resolver = g_thread_try_new("fcodec-names", resolve_until_found, link, error)));
 }
 
 void fcodec_link_wake_by(FcodecLink *link, gint64 time)
@@ -149,4 +196,6 @@ void fcodec_link_stop(FcodecLink *link)
     fcodec_link_wake_by(link, 0);
     fcodec_link_unlock(link);
     g_thread_join(g_steal_pointer(&link->thread));
+    if (link->resolver)
+        g_thread_join(g_steal_pointer(&link->resolver));
 }

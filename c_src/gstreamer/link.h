@@ -26,6 +26,7 @@ struct FcodecLink {
 
     FcodecStep *step;
     GThread *thread;
+    GThread *resolver; /* only if a name could not be looked up at the start */
     GCancellable *stopping;
     int alarm[2]; /* a pipe */
     gint64 wakes_at;
@@ -44,7 +45,7 @@ gboolean fcodec_link_open(FcodecLink *link, const FcodecSettings *settings, gboo
 void fcodec_link_close(FcodecLink *link);
 
 gboolean fcodec_link_start(FcodecLink *link, FcodecStep *step, GError **error);
-/* Without the lock. It returns once the thread has ended. */
+/* Without the lock. It returns once the threads have ended. */
 void fcodec_link_stop(FcodecLink *link);
 
 /* With the lock: makes sure of a step by that time. */

@@ -88,6 +88,30 @@ def test_both_wait_for_the_network_and_follow_its_changes(group, service, networ
     assert set(receiver.data) <= set(sender.data)
 
 
+def test_a_silent_name_server_holds_up_only_the_repair(network, pipeline, on, tool, tmp_path):
+    """The name server refuses at first, and then hangs. The hosts file answers at last."""
+    (tmp_path / "resolv.conf").write_text("nameserver 127.0.0.1\noptions timeout:30 attempts:5\n")
+    (tmp_path / "hosts").write_text("")
+    script = 'for n in resolv.conf hosts; do mount --bind "$0/$n" /etc/$n || exit; done; exec "$@"'
+    prefix = *network.prefix(1), "sh", "-c", script, str(tmp_path)
+    names = "early.test", "late.test"
+    early, late = (
+        pipeline(source(f"repair={name}:5009", f"udp://:{5000 + n}"), prefix=prefix)
+        for n, name in enumerate(names)
+    )
+    on(1, sink("127.0.0.1:5000", "repair-listen=127.0.0.1:5009"))
+    assert "repair-network" in early.warnings
+    (tmp_path / "hosts").write_text("127.0.0.1 early.test\n")
+    wait_for(lambda: early.stats["standing"] == "best-effort")
+
+    nft = *network.prefix(1), tool("nft")
+    chain = "chain in { type filter hook input priority 0; udp dport 53 counter drop; }"
+    subprocess.run([*nft, f"table inet silent {{ {chain}; }}"], check=True)
+    wait_for(lambda: b"packets 0" not in subprocess.check_output([*nft, "list ruleset"]))
+    sender = on(1, sink("127.0.0.1:5001", feed=f"{TONE} num-buffers=20"))
+    assert late.wait_for_end().data == sender.data != []
+
+
 @pytest.mark.parametrize(("wildcard", "asked"), [("0.0.0.0", "10.2.0.2"), ("[::]", "[fd02::2]")])
 def test_repairs_come_from_the_address_that_was_asked(wildcard, asked, network, on):
     for host, lan in ((1, 1), (2, 1), (2, 2)):
