@@ -43,3 +43,9 @@ def test_the_chart_needs_overheads_and_shows_them():
         scorecard.draw([], link, 3)
     flat, risen = (scorecard.draw([(0, 0), (2, top)], link, 3) for top in (0, 0.1))
     assert flat != risen and Image.open(io.BytesIO(risen)).format == "PNG"
+
+
+def test_examples_that_are_not_built_are_named_before_any_run(tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        check_contender("C", capsys, "--examples", str(tmp_path))
+    assert f"{tmp_path} lacks the built examples" in capsys.readouterr().err

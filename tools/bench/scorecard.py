@@ -187,6 +187,8 @@ def main(parser: argparse.ArgumentParser) -> None:
         parser.error("--seconds must be from 0.5 to 3600")
     if "C" in chosen and (not args.examples or args.latency != usual.latency):
         parser.error("the contender C needs --examples, and the default latency")
+    if "C" in chosen and not all((args.examples / end).is_file() for end in ("sender", "receiver")):
+        parser.error(f"{args.examples} lacks the built examples: see docs/embedding.md")
     if not set(chosen) <= set(known):
         parser.error(f"the contenders srtsink, {', '.join(elements)} need --plugin")
     if args.plugin:
